@@ -1,0 +1,1 @@
+"""Tumor-fraction estimation for PET. Research software, not a medical device."""

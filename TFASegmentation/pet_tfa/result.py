@@ -1,0 +1,80 @@
+"""What estimation hands to measurement and writing."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa.grid import Region
+from pet_tfa.scan import Scan
+
+FRACTION_TOLERANCE = 0.02
+"""A network never outputs exactly 0 or 1; fractions this close to either are snapped to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lesion:
+    """One tumor. No two lesions of an estimate share a voxel.
+
+    Attributes:
+        id: Rank from 1, most likely tumor first. Excluding a lesion renumbers nothing.
+        region: The block of the scan's array that holds the lesion.
+        fraction: Float32 in [0, 1] over ``region``: the share of each voxel that is this tumor.
+        found_by: "detector", "click" or "box".
+        confidence: The detector's score in [0, 1]; None where the user pointed at the lesion.
+            It never scales the fractions.
+        included: False for a doubtful lesion, which is listed but left out of maps and totals.
+        mtv_interval_ml: 90% interval of the volume, where the model is calibrated.
+    """
+
+    id: int
+    region: Region
+    fraction: np.ndarray = field(repr=False)
+    found_by: str = "click"
+    confidence: float | None = None
+    included: bool = True
+    mtv_interval_ml: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The tumors of one scan.
+
+    Attributes:
+        scan: What was estimated.
+        lesions: Included and excluded lesions, by id.
+        model: Name, checksum and credits of what made the estimate. Plain JSON values.
+        settings: What was asked for: points, box, method, device. Plain JSON values.
+        warnings: What a user should know, the scan's own warnings included.
+    """
+
+    scan: Scan
+    lesions: tuple[Lesion, ...]
+    model: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def included(self) -> tuple[Lesion, ...]:
+        """The lesions that count."""
+        return tuple(lesion for lesion in self.lesions if lesion.included)
+
+    @cached_property
+    def fraction(self) -> np.ndarray:
+        """The fraction map on the scan's grid: float32, zero outside the included lesions."""
+        fraction = np.zeros(self.scan.grid.shape, np.float32)
+        for lesion in self.included:
+            fraction[lesion.region] += lesion.fraction
+        return fraction
+
+    def including(self, ids: Collection[int]) -> Estimate:
+        """The same estimate with exactly these lesions included."""
+        if unknown := set(ids) - {lesion.id for lesion in self.lesions}:
+            raise InputError(f"There is no lesion {min(unknown)}; {len(self.lesions)} are listed.")
+        lesions = tuple(replace(lesion, included=lesion.id in ids) for lesion in self.lesions)
+        return replace(self, lesions=lesions)

@@ -1,0 +1,54 @@
+"""A PET volume, as every reader hands it on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa.grid import Grid
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+
+@dataclass(frozen=True)
+class DicomSource:
+    """The DICOM images behind a scan, one entry for each slice of its array.
+
+    Attributes:
+        headers: Data sets without pixel data. A multi-frame file repeats the same object.
+        frame_numbers: One-based frame of each slice, or None for single-frame files.
+    """
+
+    headers: tuple[Dataset, ...] = field(repr=False)
+    frame_numbers: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A static PET volume on its own grid.
+
+    Attributes:
+        values: Finite float32 array of ``grid.shape``.
+        grid: Where the voxels lie.
+        is_suv: True only if ``values`` are body-weight SUV in g/ml.
+        units_note: One sentence on where SUV came from, or on why it is unknown.
+        warnings: What a user should know about this scan. Free of patient names.
+        dicom: The source images, where the scan was read from DICOM.
+    """
+
+    values: np.ndarray = field(repr=False)
+    grid: Grid
+    is_suv: bool = False
+    units_note: str = "SUV is unknown: no units were given."
+    warnings: tuple[str, ...] = ()
+    dicom: DicomSource | None = None
+
+    def __post_init__(self) -> None:
+        if self.values.ndim != 3 or self.values.shape != self.grid.shape:
+            raise InputError(
+                f"Values of shape {self.values.shape} do not fill a {self.grid.shape} grid."
+            )

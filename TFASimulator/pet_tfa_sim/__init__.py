@@ -1,0 +1,1 @@
+"""Simulated PET with known tumor fractions, and training on it."""
