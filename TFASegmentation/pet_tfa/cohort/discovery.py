@@ -1,0 +1,45 @@
+"""Find the cases of a cohort, however it is given."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from pet_tfa.cohort import naming
+from pet_tfa.cohort.case import Case
+from pet_tfa.cohort.folder import cases_in_folder
+from pet_tfa.cohort.listing import cases_in_listing
+from pet_tfa.errors import InputError
+
+
+def find_cases(
+    path: str | Path,
+    *,
+    exclude: Path | None = None,
+    note: Callable[[str], None] = logging.getLogger(__name__).info,
+) -> list[Case]:
+    """The cases of a cohort, in a fixed order. Only names and headers are read.
+
+    Args:
+        path: A folder tree, a CSV file with a ``scan`` column, or one scan's file.
+        exclude: A folder to stay out of. Earlier results are left out in any case.
+        note: Called with a sentence for each thing that was passed over or assumed.
+    """
+    path = Path(os.path.abspath(path))
+    if os.path.isdir(path):
+        cases = cases_in_folder(path, exclude, note)
+    elif not os.path.isfile(path):
+        raise InputError(f"There is no folder or file {path}.")
+    elif naming.stem(path.name) != path.name:
+        name = naming.safe_name(naming.name_after(path))
+        cases = [Case(name, name, path)]
+    else:
+        cases = cases_in_listing(path, note)
+    if not cases:
+        raise InputError(
+            f"There is no PET scan in {path}. Give a folder of DICOM, NIfTI, NRRD or MHA scans, "
+            'or a CSV file that lists them in a column titled "scan".'
+        )
+    return cases

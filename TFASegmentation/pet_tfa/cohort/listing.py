@@ -1,0 +1,158 @@
+"""Make cases of a CSV file: one row, one scan."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pet_tfa.cohort import columns, naming
+from pet_tfa.cohort.case import Case
+from pet_tfa.cohort.spreadsheet import Sheet, parse_sheet, possible_texts
+from pet_tfa.errors import InputError
+
+_NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null"})
+
+
+def cases_in_listing(path: Path, note: Callable[[str], None]) -> list[Case]:
+    """The cases of a CSV file. A row that makes no sense becomes a case with a ``problem``."""
+    sheet = _read_sheet(path, note)
+    _check_header(sheet.header, path, note)
+    cases: list[Case] = []
+    clicked: dict[str, int] = {}
+    for line in sheet.rows:
+        case = _case_in_row(sheet, line, path)
+        key = repr(replace(case, points=()))
+        index = clicked.setdefault(key, len(cases)) if case.points else len(cases)
+        if index < len(cases):  # Rows that differ only in their click are one case.
+            cases[index] = replace(case, points=cases[index].points + case.points)
+        else:
+            cases.append(case)
+    names = naming.unique_names(case.name for case in cases)
+    return [replace(case, name=name) for case, name in zip(cases, names, strict=True)]
+
+
+def _read_sheet(path: Path, note: Callable[[str], None]) -> Sheet:
+    """Among code pages, take the one under which the most listed files exist."""
+    texts = possible_texts(path)
+    sheets = {
+        encoding: sheet
+        for encoding, text in texts.items()
+        if (sheet := parse_sheet(text, columns.score_header))
+    }
+    if not sheets:
+        raise InputError(
+            f'{path} has no column titled "scan". Give a folder, or a CSV file with the path of '
+            "each scan in that column."
+        )
+
+    def files_found(encoding: str) -> int:
+        cells = (cell for row in sheets[encoding].rows.values() for cell in row)
+        return sum(os.path.exists(_locate(c, path.parent)) for c in cells if not c.isascii())
+
+    encoding = max(sheets, key=files_found)
+    if len(texts) > 1 and not files_found(encoding):
+        note(
+            f"{path.name} does not say which code page it is in, and was read as {encoding}. "
+            'If letters look wrong, save it as "CSV UTF-8".'
+        )
+    return sheets[encoding]
+
+
+def _check_header(header: list[str], path: Path, note: Callable[[str], None]) -> None:
+    seen: dict[str, str] = {}
+    for title in header:
+        column = columns.column_for(title)
+        if column in seen and column not in ("reference", "at"):
+            raise InputError(
+                f"{path}: the columns {seen[column]!r} and {title!r} could both give the "
+                f"{column}. Remove or rename one."
+            )
+        if column:
+            seen[column] = title
+    if unused := [repr(title) for title in header if title and not columns.column_for(title)]:
+        note(f"These columns of {path.name} are not known, and not used: {', '.join(unused)}.")
+
+
+def _case_in_row(sheet: Sheet, line: int, listing: Path) -> Case:
+    cells = [
+        (column, title, cell)
+        for title, cell in zip(sheet.header, sheet.rows[line], strict=False)
+        if (column := columns.column_for(title)) and cell.casefold() not in _NO_VALUE
+    ]
+    given = {column: cell for column, _, cell in cells}
+    scan = _locate(given.get("scan", ""), listing.parent)
+    label = f"line-{line}"
+    if "scan" in given:
+        inside = scan.is_relative_to(listing.parent) and ".." not in scan.parts
+        parts = naming.telling_parts(scan.relative_to(listing.parent)) if inside else []
+        label = "_".join(parts) or naming.name_after(scan)
+    name = given.get("name", given.get("patient", label))
+    readers = [(title, cell) for column, title, cell in cells if column == "reference"]
+    labels = naming.unique_names(title for title, _ in readers)
+    paths = [_locate(cell, listing.parent) for _, cell in readers]
+    case = Case(
+        name,
+        given.get("patient", name),
+        scan,
+        dict(zip(labels, paths, strict=True)),
+        structure=given.get("structure"),
+        series=given.get("series"),
+    )
+    try:
+        _check_row(sheet, line, given)
+        return _with_values(case, cells, point_is_decimal=sheet.delimiter == ",")
+    except InputError as error:
+        return replace(case, problem=f"{listing.name}, line {line}: {error}")
+
+
+def _check_row(sheet: Sheet, line: int, given: dict[str, str]) -> None:
+    extra = sheet.rows[line][len(sheet.header) :]
+    if any(extra) or (extra and min(map(len, sheet.rows.values())) < len(sheet.rows[line])):
+        raise InputError(
+            f"the row has more cells than there are titles. Put a cell that holds "
+            f"{sheet.delimiter!r} in double quotes."
+        )
+    if "scan" not in given:
+        raise InputError("the row names no scan.")
+    if 0 < len(given.keys() & {"x", "y", "z"}) < 3:
+        raise InputError("a click needs all of x, y and z.")
+
+
+def _with_values(case: Case, cells: list[tuple[str, str, str]], point_is_decimal: bool) -> Case:
+    points, boxes, axes = [], [], {}
+    overrides: dict[str, Any] = {}
+    for column, title, cell in cells:
+        try:
+            if column == "at":
+                points += columns.parse_points(cell)
+            elif column == "box":
+                boxes += columns.parse_points(cell, 6)
+            elif column in ("x", "y", "z"):
+                axes[column] = columns.parse_coordinate(cell, point_is_decimal)
+            elif column in columns.QUANTITIES:
+                overrides[column] = columns.parse_quantity(column, cell, point_is_decimal)
+            elif column in columns.TEXT_OVERRIDES:
+                overrides[column] = cell
+        except InputError as error:
+            raise InputError(f"in column {title!r}, {error}") from error
+    if len(boxes) > 1:
+        raise InputError("a case takes one box. Give each box a row of its own.")
+    if axes:
+        points.append((axes["x"], axes["y"], axes["z"]))
+    if overrides:
+        from pet_tfa.reading import SuvOverrides
+
+        case = replace(case, overrides=SuvOverrides(**overrides))
+    return replace(case, points=tuple(points), box=boxes[0] if boxes else None)
+
+
+def _locate(cell: str, folder: Path) -> Path:
+    """A listed path, relative to the CSV's folder, though it was typed on another system."""
+    cell = os.path.expanduser(cell.strip('"').replace("\0", "?"))
+    forward = cell.replace("\\", "/")
+    forms = (cell, unicodedata.normalize("NFC", forward), unicodedata.normalize("NFD", forward))
+    return next((folder / f for f in forms if os.path.exists(folder / f)), folder / forward)

@@ -1,0 +1,121 @@
+"""Read a table in any of the forms that spreadsheets save as CSV."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pet_tfa.errors import InputError
+
+MAX_BYTES = 50_000_000
+_TITLE_ROWS = 30
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("mac-roman", "cp850", "cp437", "cp932", "gbk", "cp949", "cp950"),
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table as text.
+
+    Attributes:
+        header: The columns' titles.
+        rows: The trimmed cells of each row that is not empty, by its line in the file.
+        delimiter: What separates the cells.
+    """
+
+    header: list[str]
+    rows: dict[int, list[str]]
+    delimiter: str
+
+
+def possible_texts(path: Path) -> dict[str, str]:
+    """The file's text by encoding: one for Unicode, and otherwise one for each code page."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a list of scans.")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f'{path} is a workbook. Save it as "CSV UTF-8" and give that file.')
+    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    for encodings in [(encoding,)] if encoding else [("utf-8",), _CODE_PAGES]:
+        texts = {}
+        for name in encodings:
+            with suppress(UnicodeError):
+                texts[name] = data.decode(name).lstrip("\ufeff").rstrip("\x1a\0")
+        if texts:
+            return texts
+    raise InputError(f'{path} is not readable text. Save it as "CSV UTF-8".')
+
+
+def parse_sheet(text: str, score: Callable[[list[str]], int]) -> Sheet | None:
+    """Split a table at the delimiter, and below the row, that ``score`` rates best as a header.
+
+    Returns None if no row near the top scores above 0.
+    """
+    best, sheet = 0, None
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            rows = [(reader.line_num, [_trim(cell) for cell in row]) for row in reader]
+        except csv.Error:
+            continue
+        rows = [(line, cells) for line, cells in rows if any(cells)]
+        for index, (_, header) in enumerate(rows[:_TITLE_ROWS]):
+            if (rating := score(header)) > best:
+                below = {line: cells for line, cells in rows[index + 1 :] if cells != header}
+                best, sheet = rating, Sheet(header, below, delimiter)
+    return sheet
+
+
+def _trim(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff").strip()
+
+
+def parse_number(text: str, *, largest: float, point_is_decimal: bool = False) -> float:
+    """Read a number with a decimal point or comma, and with or without grouped thousands.
+
+    Args:
+        text: As a spreadsheet shows it.
+        largest: The largest magnitude that makes sense. It settles whether ``70,125`` could
+            mean 70125.
+        point_is_decimal: The file's form rules out points between thousands.
+    """
+    plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").lstrip("'")
+    plain = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))", "", plain)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", plain):
+        whole = re.sub(r"[.,]", "", plain)
+        if abs(int(whole)) <= largest and not (point_is_decimal and "." in plain):
+            raise InputError(
+                f"{text!r} could be {whole} or {plain.replace(',', '.')}. Write it without a "
+                "thousands separator, or with fewer than three decimals."
+            )
+    elif grouped := re.fullmatch(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)", plain):
+        plain = plain.replace(grouped[1], "")
+    plain = plain.replace(",", ".")
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", plain):
+        raise InputError(f"{text!r} is not a number.")
+    if abs(value := float(plain)) > largest:
+        raise InputError(f"{text!r} is beyond {largest:g}; check the unit.")
+    return value
