@@ -1,0 +1,106 @@
+"""One simulated scan with its true tumor fractions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pet_tfa.grid import Grid, grow_region
+from pet_tfa_sim.layout import Layout, draw_layout
+from pet_tfa_sim.phantom.priors import draw_quantile, log_uniform, priors
+from pet_tfa_sim.phantom.raster import TumorRaster, rasterise, total_fraction
+from pet_tfa_sim.phantom.tumor import random_tumor, sphere
+from pet_tfa_sim.recipe import Recipe
+from pet_tfa_sim.scanner.acquire import acquire
+from pet_tfa_sim.scanner.settings import Scanner
+
+PLACEMENT_ATTEMPTS = 6
+LOWEST_CONTRAST = 2.0
+BODY_WIDTH_MM = 280.0
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedCase:
+    """A reconstructed image in SUV and the true fraction of each of its voxels."""
+
+    image: np.ndarray
+    fraction: np.ndarray
+    grid: Grid
+    scanner: Scanner
+    patient: str
+    tumor_volumes_ml: tuple[float, ...]
+
+
+def _draw_suv(
+    recipe: Recipe, rng: np.random.Generator, background_suv: float, diameter_mm: float
+) -> float:
+    if recipe.contrast is not None:
+        return background_suv * log_uniform(rng, *recipe.contrast)
+    # The clinical ratios were measured on images, where blur had lowered them, most of all for
+    # small tumors; and a tumor in the dark lung is no less avid than one beside the mediastinum.
+    recovery = rng.uniform(1, 2.2) * (1 + (12 / diameter_mm) ** 2 / 2)
+    floor = rng.uniform(0.5, 1.6) if recipe.extent == "region" else 1.3
+    contrast = max(draw_quantile(priors().contrast, rng) * recovery, LOWEST_CONTRAST)
+    return max(min(contrast * max(background_suv, floor), 50), LOWEST_CONTRAST * background_suv)
+
+
+def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> list[TumorRaster]:
+    """Tumors inside the patient, at least two voxels from each other."""
+    grid, tumors = layout.grid, list[TumorRaster]()
+    taken = np.zeros(grid.shape, bool)
+    count = rng.integers(recipe.tumors[0], recipe.tumors[1] + 1)
+    for _ in range(count * PLACEMENT_ATTEMPTS):
+        if len(tumors) == count:
+            break
+        centre, diameter_mm = layout.draw_site(len(tumors))
+        index = tuple(np.round(grid.to_index(centre[::-1])).astype(int))
+        if not all(0 <= i < size for i, size in zip(index, grid.shape, strict=True)):
+            continue
+        voxel = tuple(slice(i, i + 1) for i in index)
+        core = grow_region(voxel, 0.35 * diameter_mm / grid.spacing_mm, grid.shape)
+        if layout.density[core].mean() < 0.2 or taken[core].any():
+            continue
+        suv = _draw_suv(recipe, rng, float(np.median(layout.activity[core])), diameter_mm)
+        if layout.is_tank and rng.random() < 0.7:
+            tumor = sphere(centre, diameter_mm, suv)
+        else:
+            tumor = random_tumor(rng, centre, diameter_mm, suv)
+        raster = rasterise(tumor, grid)
+        if raster is not None and not taken[raster.region][raster.fraction > 0].any():
+            tumors.append(raster)
+            taken[grow_region(raster.region, 2, grid.shape)] = True
+    return tumors
+
+
+def _slice_sensitivity(layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    """Few lines of response cross the slices at either end of a scan."""
+    slices = np.arange(layout.grid.shape[0])
+    from_end_mm = (np.minimum(slices, slices[::-1]) + 0.5) * layout.scanner.slice_mm
+    return np.minimum(from_end_mm / rng.uniform(15, 60), 1)
+
+
+def simulate_case(recipe: Recipe, number: int) -> SimulatedCase:
+    """Simulate case ``number`` of a recipe."""
+    rng = np.random.default_rng([recipe.seed, number])
+    layout = draw_layout(recipe, rng)
+    tumors = _place_tumors(recipe, layout, rng)
+    fraction = total_fraction(tumors, layout.grid.shape)
+    ends, surround_mm = _slice_sensitivity(layout, rng), 0.0
+    if recipe.extent == "region":
+        # Most regions lie far from the ends of the scan. Time of flight hides much of the body
+        # around them, so its share varies.
+        ends = ends if rng.random() < 0.15 else np.ones_like(ends)
+        width_mm = layout.grid.shape[2] * layout.scanner.pixel_mm
+        surround_mm = rng.uniform(0.1, 1) * max(BODY_WIDTH_MM - width_mm, 0)
+    image = acquire(
+        layout.scanner,
+        layout.activity,
+        np.maximum(layout.density, fraction),
+        tumors,
+        rng,
+        slice_sensitivity=ends,
+        surround_mm=surround_mm,
+    )
+    volumes = tuple(float(tumor.fraction.sum()) * layout.grid.voxel_ml for tumor in tumors)
+    return SimulatedCase(image, fraction, layout.grid, layout.scanner, layout.patient, volumes)

@@ -1,0 +1,31 @@
+"""The ``tfa-sim`` command."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections.abc import Sequence
+
+from pet_tfa.cli.parsing import Parser, run_command
+from pet_tfa.version import DISCLAIMER, __version__
+from pet_tfa_sim.cli import simulate
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``tfa-sim`` and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = Parser(
+        prog="tfa-sim", description="Simulate PET, train on it, and run studies.", epilog=DISCLAIMER
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.set_defaults(command_line=shlex.join(["tfa-sim", *words]))
+    commands = parser.add_subparsers(title="commands")
+    for name, summary, module in (
+        ("simulate", "write scans with known tumor fractions", simulate),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, epilog=DISCLAIMER)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return run_command(parser, words)

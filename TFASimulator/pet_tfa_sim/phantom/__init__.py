@@ -1,0 +1,1 @@
+"""What is scanned: bodies, templates and tumors."""

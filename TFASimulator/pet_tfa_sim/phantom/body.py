@@ -1,0 +1,115 @@
+"""A random patient without tumors, which can be rendered on any axial grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pet_tfa.grid import Grid
+from pet_tfa_sim.phantom import organs
+from pet_tfa_sim.phantom.build import Build
+from pet_tfa_sim.phantom.canvas import Canvas, Shape, smooth_noise
+from pet_tfa_sim.phantom.priors import priors
+
+LUNG_DENSITY = 0.3
+
+
+def _linear_weights(positions: np.ndarray, size: int) -> np.ndarray:
+    """The matrix that interpolates a lattice at these indices, fading to 0 beyond its ends."""
+    distances = np.abs(positions.reshape(-1, 1) - np.arange(size, dtype=np.float32))
+    return np.maximum(1 - distances, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A build and its organs, in the order in which they are painted."""
+
+    build: Build
+    limbs: tuple[Shape, ...]
+    below_lungs: tuple[Shape, ...]
+    over_lungs: tuple[Shape, ...]
+
+    @classmethod
+    def random(cls, rng: np.random.Generator, lungs: int | None = None) -> Body:
+        """Draw a patient, optionally with the lungs of a given patient of the priors."""
+        build = Build.random(rng, lungs)
+        below = (organs.incidental_uptake, organs.bowel, organs.upper_abdomen, organs.skeleton)
+        over = (organs.urinary_tract, organs.mediastinum, organs.head_and_neck)
+        return cls(
+            build,
+            tuple(organs.limbs(rng, build)),
+            tuple(shape for group in below for shape in group(rng, build)),
+            tuple(shape for group in over for shape in group(rng, build)),
+        )
+
+    def render(self, grid: Grid, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Uptake in SUV and density relative to water; ``rng`` gives the tissue its texture."""
+        canvas = Canvas(grid)
+        for shape in self.limbs:
+            shape.paint(canvas)
+        texture = smooth_noise(rng, grid, rng.uniform(18, 40))
+        self._paint_trunk(canvas, texture)
+        for shape in self.below_lungs:
+            shape.paint(canvas)
+        self._paint_lungs(canvas)
+        for shape in self.over_lungs:
+            shape.paint(canvas)
+        grain = smooth_noise(rng, grid, rng.uniform(9, 16)) * float(rng.uniform(0.03, 0.14))
+        return canvas.activity * np.exp(grain + texture * 0.06), canvas.density
+
+    def _trunk_profile(self) -> np.ndarray:
+        """Rows of z, centre y, half depth and half width, under the fat, from crotch to jaw."""
+        build = self.build
+        depth, width = build.lung_size_mm[1:].tolist()
+        waist = 0.55 * depth * build.belly
+        rows = [
+            (build.abdomen(385, 0.08, 0), 40, 0.3 * width),
+            (build.abdomen(330, 0.08, 0), 0.5 * depth, 0.6 * width),
+            (build.abdomen(220, 0.04, 0), 0.53 * depth, 0.58 * width),
+            (
+                build.abdomen(110, 0.54 - 0.55 * build.belly, 0),
+                waist,
+                0.52 * width * build.belly**0.5,
+            ),
+            (build.chest(-0.4, 0, 0), 0.58 * depth, 0.56 * width),
+            (build.chest(0.1, 0.02, 0), 0.58 * depth, 0.58 * width),
+            (build.chest(0.38, 0.08, 0), 0.47 * depth, 0.66 * width),
+            (build.neck(12, 18, 0), 0.35 * depth, 0.55 * width),
+            (build.neck(48, 10, 0), 52, 54),
+            (build.neck(130, 10, 0), 52, 52),
+        ]
+        return np.array([(point[0], point[1], half_y, half_x) for point, half_y, half_x in rows])
+
+    def _paint_trunk(self, canvas: Canvas, texture: np.ndarray) -> None:
+        build, profile = self.build, self._trunk_profile()
+        low, high = np.array([profile[0, 0], -250, -260]), np.array([profile[-1, 0], 250, 260])
+        if (window := canvas.window(low, high)) is None:
+            return
+        region, (z, y, x) = window
+        centre, half_y, half_x = (
+            np.interp(z, profile[:, 0], profile[:, n]).astype(np.float32) for n in (1, 2, 3)
+        )
+        level = np.abs((y - centre) / half_y) ** 2.5 + np.abs(x / half_x) ** 2.5
+        depth = (1 - level**0.4) * half_y + 2 * texture[region]
+        fat_mm = np.minimum(half_x / 150, 1) ** 2 * build.fat_mm
+        keep_limbs = np.maximum(canvas.activity[region], build.fat)
+        canvas.fill(region, depth + fat_mm, keep_limbs, 0.95)
+        canvas.fill(region, depth, build.muscle * np.exp(0.17 * texture[region]), 1)
+        viscera = (0.3 * build.blood + 0.3 * build.muscle) * np.exp(0.3 * texture[region])
+        canvas.fill(region, depth - 24, viscera, None)
+
+    def _paint_lungs(self, canvas: Canvas) -> None:
+        size_mm = self.build.lung_size_mm
+        if (window := canvas.window(-size_mm / 2, size_mm / 2)) is None:
+            return
+        region, axes = window
+        lattice = priors().lung_mask(self.build.lungs)
+        along_z, along_y, along_x = (
+            _linear_weights((axis / float(size) + 0.5) * knots - 0.5, knots)
+            for axis, size, knots in zip(axes, size_mm, lattice.shape, strict=True)
+        )
+        inside = along_y @ np.tensordot(along_z, lattice, 1) @ along_x.T
+        # Blood settles towards the back of a supine patient's lungs.
+        suv = self.build.lung * (1 + 0.6 * axes[1] / float(size_mm[1]))
+        canvas.fill(region, (inside - 0.5) * max(canvas.edge_mm, 5.0), suv, LUNG_DENSITY)

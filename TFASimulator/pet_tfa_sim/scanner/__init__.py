@@ -1,0 +1,1 @@
+"""The scanner: projection, noise and reconstruction."""

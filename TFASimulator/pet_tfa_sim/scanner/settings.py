@@ -1,0 +1,108 @@
+"""What describes a scanner and its reconstruction protocol."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa_sim.phantom.priors import log_uniform
+
+_LIMITS = {
+    "pixel_mm": (1, 10),
+    "slice_mm": (0.5, 10),
+    "fwhm_mm": (0, 20),
+    "subsets": (1, 64),
+    "iterations": (1, 200),
+    "filter_mm": (0, 20),
+    "axial_filter_mm": (0, 20),
+    "sensitivity": (1, 1e12),
+    "resolution_model_mm": (0, 20),
+    "breathing_mm": (0, 30),
+    "scatter_ratio": (0, 10),
+    "matrix": (32, 512),
+}
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """A PET system. Every blur is the full width at half maximum of a Gaussian.
+
+    Attributes:
+        pixel_mm: Width of a reconstructed pixel, and of a sinogram bin.
+        slice_mm: Distance between slices.
+        fwhm_mm: System resolution, in the plane and along the axis.
+        subsets: OSEM subsets.
+        iterations: OSEM iterations.
+        filter_mm: Post-filter in the plane.
+        axial_filter_mm: Post-filter along the axis.
+        sensitivity: True counts from one millilitre at SUV 1, before attenuation.
+        resolution_model_mm: The blur that OSEM tries to undo, which makes edges overshoot.
+        breathing_mm: Further blur along the axis, from motion.
+        scatter_ratio: Scattered and random counts over true counts.
+        matrix: Pixels along each side of a slice, or None to fit the patient.
+    """
+
+    pixel_mm: float = 4.07
+    slice_mm: float = 4.07
+    fwhm_mm: float = 5.0
+    subsets: int = 21
+    iterations: int = 2
+    filter_mm: float = 0.0
+    axial_filter_mm: float = 0.0
+    sensitivity: float = 12_000.0
+    resolution_model_mm: float = 0.0
+    breathing_mm: float = 0.0
+    scatter_ratio: float = 0.4
+    matrix: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if name == "matrix" and value is None:
+                continue
+            whole = name in ("subsets", "iterations", "matrix")
+            if not isinstance(value, int if whole else int | float) or not low <= value <= high:
+                kind = "a whole number" if whole else "a number"
+                raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r}.")
+
+    @property
+    def spacing_mm(self) -> tuple[float, float, float]:
+        """Voxel size in array order."""
+        return self.slice_mm, self.pixel_mm, self.pixel_mm
+
+
+PRESETS = {
+    "paper": Scanner(matrix=168),
+    "biograph-40": Scanner(pixel_mm=4.30, slice_mm=4.25, fwhm_mm=5.9, matrix=128),
+    "biograph-vision": Scanner(pixel_mm=3.65, slice_mm=3.27, fwhm_mm=3.7, matrix=192),
+}
+
+
+def random_scanner(rng: np.random.Generator, finest_mm: float = 1.6) -> Scanner:
+    """A plausible clinical protocol, with pixels no smaller than ``finest_mm``.
+
+    Fine pixels tend to go with a sharp, sensitive system and a light filter, as in clinics, but
+    the ranges overlap widely.
+    """
+    pixel_mm = rng.uniform(min(finest_mm, 5.0), 5.5)
+    age = np.clip((pixel_mm - 1.6) / 3.9 + rng.normal(0, 0.3), 0, 1)
+    fwhm_mm = 3.5 + 2.5 * age + rng.uniform(0, 0.8)
+    filter_mm = 0.0 if rng.random() < 0.35 - 0.25 * age else rng.uniform(2, 5.5 + 2.5 * age)
+    subsets = int(rng.choice([8, 16, 21, 28]))
+    scanner = Scanner(
+        pixel_mm=float(pixel_mm),
+        slice_mm=float(np.clip(0.5 * pixel_mm + rng.uniform(0.5, 2.4), 1.6, 5.5)),
+        fwhm_mm=float(fwhm_mm),
+        subsets=subsets,
+        iterations=max(2, round(rng.uniform(24, 68) / subsets)),
+        filter_mm=float(filter_mm),
+        axial_filter_mm=float(filter_mm * rng.uniform(0.4, 1)),
+        sensitivity=log_uniform(rng, 3_000, 40_000) * (1.0 if filter_mm else 1.5),
+        breathing_mm=float(rng.uniform(2, 8)) if rng.random() < 0.25 else 0.0,
+        scatter_ratio=float(rng.uniform(0.2, 0.7)),
+    )
+    if rng.random() < 0.55 - 0.35 * age:
+        return replace(scanner, resolution_model_mm=float(fwhm_mm * rng.uniform(0.7, 1.1)))
+    return scanner
