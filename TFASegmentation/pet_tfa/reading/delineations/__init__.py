@@ -1,0 +1,1 @@
+"""From what a reader drew to the fraction of each voxel that it covers."""

@@ -1,0 +1,77 @@
+"""One named thing that a reader drew, and the choice among several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa.grid import Grid
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A structure in a file of any format.
+
+    Attributes:
+        name: What the file calls it; empty if the format has no names.
+        number: Its ROI number, segment number or label value.
+        draw: Given the grid that is wanted, returns a mask or fractions on a grid of its own
+            choice, and that grid.
+        frame_of_reference: The UID of its coordinate system, if the format has one.
+    """
+
+    name: str
+    number: int
+    draw: Callable[[Grid], tuple[np.ndarray, Grid]]
+    frame_of_reference: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.name or str(self.number)
+
+
+def choose_structures(
+    structures: Sequence[Structure], wanted: str | None, file: object
+) -> list[Structure]:
+    """The structure of that name or number, those of "A+B", or else the only one."""
+    listed = ", ".join(f'"{s.name}" ({s.number})' if s.name else s.label for s in structures)
+    if wanted is None:
+        if len(structures) > 1:
+            raise InputError(
+                f"{file} holds {len(structures)} structures: {listed}. "
+                "Choose one with --structure, or several joined by +."
+            )
+        return list(structures)
+    # A cohort names its structure once, though some of its files are plain masks.
+    if (
+        len(structures) <= 1
+        and not any(s.name for s in structures)
+        and not wanted.strip().isdecimal()
+    ):
+        return list(structures)
+    chosen: list[Structure] = []
+    for part in [wanted] if _matching(structures, wanted) else wanted.split("+"):
+        found = _matching(structures, part)
+        if not found:
+            raise InputError(
+                f'{file} has no structure "{part.strip()}". It has: {listed or "none"}.'
+            )
+        if len(found) > 1:
+            raise InputError(
+                f'{file} has several structures "{part.strip()}". Choose one by number: {listed}.'
+            )
+        if found[0] not in chosen:
+            chosen += found
+    return chosen
+
+
+def _matching(structures: Sequence[Structure], wanted: str) -> list[Structure]:
+    wanted = wanted.strip()
+    return (
+        [s for s in structures if s.label == wanted]
+        or [s for s in structures if s.label.casefold() == wanted.casefold()]
+        or [s for s in structures if str(s.number) == wanted]
+    )

@@ -1,0 +1,1 @@
+"""From DICOM files to an ordered stack of slices."""

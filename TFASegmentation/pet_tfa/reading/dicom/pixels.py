@@ -1,0 +1,135 @@
+"""Stored pixel values: never rescaled, and never inverted for display."""
+
+from __future__ import annotations
+
+import io
+import struct
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pydicom
+from pydicom import uid
+
+from pet_tfa.errors import InputError
+from pet_tfa.reading.dicom.files import DicomFile
+from pet_tfa.reading.dicom.tags import Tags, named
+from pet_tfa.reading.paths import truncated
+
+_PLAIN = ("", uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian)
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+
+
+def stored_frames(file: DicomFile) -> Iterator[np.ndarray]:
+    """Each frame of a file in turn, as an array of rows by columns."""
+    tags = file.tags
+    if tags.integer("SamplesPerPixel", 1) != 1:
+        raise InputError(f"{file.name} is a colour picture. Give the reconstructed PET series.")
+    if tags.integer("BitsAllocated") not in (1, 8, 16, 32, 64):
+        raise truncated(file.name)
+    syntax = tags.text("TransferSyntaxUID")
+    if syntax in _PLAIN:
+        order = ">" if syntax == uid.ExplicitVRBigEndian else "<"
+        with file.open() as stream:
+            stream.seek(file.pixel_offset)
+            is_float = _enter_pixel_element(stream, order, file)
+            yield from _plain_frames(stream, order, is_float, file)
+    elif syntax == uid.DeflatedExplicitVRLittleEndian:
+        yield from _plain_frames(io.BytesIO(_pixel_data(file)), "<", False, file)
+    else:
+        yield from _decoded_frames(file, uid.UID(syntax))
+
+
+def _shape(tags: Tags) -> tuple[int, int, int]:
+    return tags.integer("NumberOfFrames", 1), tags.integer("Rows"), tags.integer("Columns")
+
+
+def _enter_pixel_element(stream: BinaryIO, order: str, file: DicomFile) -> bool:
+    """Step over the element's tag and length, and say whether it holds floats."""
+    try:
+        group, element, field = struct.unpack(f"{order}HH4s", stream.read(8))
+        if field in (b"OB\0\0", b"OW\0\0", b"OF\0\0", b"OD\0\0", b"UN\0\0"):
+            field = stream.read(4)
+        (length,) = struct.unpack(f"{order}I", field)
+    except struct.error as error:
+        raise truncated(file.name) from error
+    count, rows, columns = _shape(file.tags)
+    spare = length - count * rows * columns * file.tags.integer("BitsAllocated") / 8
+    # More than padding to spare means that the rows would be cut in the wrong places.
+    if group != 0x7FE0 or length == _UNDEFINED_LENGTH or not 0 <= spare < max(rows, 4):
+        raise truncated(file.name)
+    return element != 0x0010
+
+
+def _plain_frames(
+    stream: BinaryIO, order: str, is_float: bool, file: DicomFile
+) -> Iterator[np.ndarray]:
+    tags = file.tags
+    count, rows, columns = _shape(tags)
+    bits, size = tags.integer("BitsAllocated"), rows * columns
+
+    def read(length: int) -> bytes:
+        data = stream.read(length)
+        if len(data) < length:
+            raise truncated(file.name)
+        return data
+
+    if bits == 1:  # Frames follow each other bit by bit, not byte by byte.
+        packed = np.frombuffer(read(-(-count * size // 8)), np.uint8)
+        for start in range(0, count * size, size):
+            flags = np.unpackbits(packed[start // 8 : (start + size) // 8 + 1], bitorder="little")
+            yield flags[start % 8 :][:size].reshape(rows, columns)
+        return
+    kind = "f" if is_float else "i" if tags.integer("PixelRepresentation") else "u"
+    unused = 0 if is_float else bits - (tags.integer("BitsStored") or bits)
+    for _ in range(count):
+        frame = np.frombuffer(read(size * bits // 8), f"{order}{kind}{bits // 8}")
+        yield ((frame << unused) >> unused if unused > 0 else frame).reshape(rows, columns)
+
+
+def _pixel_data(file: DicomFile) -> bytes:
+    try:
+        with file.open() as stream:
+            return pydicom.dcmread(stream, specific_tags=["PixelData"], force=True).PixelData
+    except Exception as error:  # What a damaged file raises depends on where it is damaged.
+        raise truncated(file.name) from error
+
+
+def _decoded_frames(file: DicomFile, syntax: uid.UID) -> np.ndarray:
+    """Decompress with the GDCM inside SimpleITK, which has every usual codec.
+
+    SimpleITK would also rescale, and invert MONOCHROME1, so it is given the pixels alone.
+    """
+    import SimpleITK as sitk
+
+    tags, bare = file.tags, pydicom.Dataset()
+    bare.file_meta = pydicom.dataset.FileMetaDataset()
+    bare.file_meta.TransferSyntaxUID = syntax
+    bare.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
+    bare.SOPInstanceUID = uid.generate_uid()
+    bare.PhotometricInterpretation, bare.SamplesPerPixel = "MONOCHROME2", 1
+    bare.NumberOfFrames, bare.Rows, bare.Columns = _shape(tags)
+    for keyword in ("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation"):
+        setattr(bare, keyword, tags.integer(keyword))
+    bare.add(pydicom.DataElement("PixelData", "OB", _pixel_data(file), is_undefined_length=True))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "pixels.dcm")
+        try:
+            _write(bare, path)
+            image = sitk.ReadImage(str(path), imageIO="GDCMImageIO")
+            return sitk.GetArrayFromImage(image).reshape(_shape(tags))
+        except (RuntimeError, ValueError) as error:
+            raise InputError(
+                f"Cannot decompress {file.name}: it is damaged, or its {named('TransferSyntaxUID')}"
+                f", {syntax.name}, is not supported. Export the series uncompressed."
+            ) from error
+
+
+def _write(dataset: pydicom.Dataset, path: Path) -> None:
+    if pydicom.__version__.startswith("2."):  # As bundled with Slicer 5.10.
+        dataset.is_little_endian, dataset.is_implicit_VR = True, False
+        pydicom.dcmwrite(path, dataset, write_like_original=False)
+    else:
+        pydicom.dcmwrite(path, dataset, enforce_file_format=True)

@@ -1,0 +1,95 @@
+"""Assemble a scan from the files of a DICOM study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa.grid import Grid
+from pet_tfa.reading.dicom.files import Listing
+from pet_tfa.reading.dicom.frames import Frame, frames_of
+from pet_tfa.reading.dicom.geometry import stack
+from pet_tfa.reading.dicom.pixels import stored_frames
+from pet_tfa.reading.dicom.series import choose_series, is_pet, why_projection, why_uncorrected
+from pet_tfa.reading.dicom.tags import named
+from pet_tfa.reading.paths import truncated
+from pet_tfa.reading.suv.conversion import convert
+from pet_tfa.reading.suv.overrides import SuvOverrides
+from pet_tfa.reading.suv.scale import scales_of
+from pet_tfa.reading.values import replace_non_finite, value_warnings
+from pet_tfa.scan import DicomSource, Scan
+
+
+def scan_from_listing(listing: Listing, wanted: str | None, overrides: SuvOverrides) -> Scan:
+    """Choose a series, stack its slices and convert them to SUV where possible."""
+    series, warnings = choose_series(listing, wanted)
+    frames = [frame for file in series.files for frame in frames_of(file)]
+    warnings += _check_complete(listing, frames)
+    projection = why_projection(series.tags)
+    try:
+        frames, grid = stack(frames)
+    except InputError as error:
+        if not projection:
+            raise
+        raise InputError(
+            f"{listing.name} holds projections, not slices: {projection}. "
+            "Give the reconstructed PET series."
+        ) from error
+
+    flaw = None
+    if projection:
+        flaw = f"the series is a projection: {projection}"
+    elif reason := why_uncorrected(series.tags, units_given=overrides.units is not None):
+        flaw = f"the series is uncorrected for attenuation: {reason}"
+    if flaw:
+        warnings.append(f"Boundaries and volumes are unreliable, because {flaw}.")
+    if series.tags.text("LossyImageCompression") == "01":
+        warnings.append("The images were compressed with loss, which changes their values.")
+
+    scales = scales_of(frames)
+    conversion = convert([frame.tags for frame in frames], scales, overrides, flaw)
+    slopes = conversion.factors * [scale.slope for scale in scales]
+    intercepts = conversion.factors * [scale.intercept for scale in scales]
+    values = _read_values(frames, grid, slopes, intercepts)
+    warnings += conversion.warnings
+    warnings += replace_non_finite(values, listing.name)
+    warnings += value_warnings(values, is_suv=conversion.is_suv)
+
+    is_multiframe = any("PerFrameFunctionalGroupsSequence" in file.header for file in series.files)
+    source = DicomSource(
+        tuple(frame.file.header for frame in frames),
+        tuple(frame.index + 1 for frame in frames) if is_multiframe else None,
+    )
+    return Scan(values, grid, conversion.is_suv, conversion.note, tuple(warnings), source)
+
+
+def _check_complete(listing: Listing, frames: Sequence[Frame]) -> list[str]:
+    """Look for slices lost from either end, where they leave no gap."""
+    expected = frames[0].tags.integer("NumberOfSlices")
+    is_short = len(frames) < expected
+    for file in listing.files:
+        if file.tags.text("SeriesInstanceUID"):
+            continue
+        if is_pet(file) or (is_short and not file.tags.text("MediaStorageSOPClassUID")):
+            raise truncated(file.name)
+    if is_short:
+        return [
+            f"{named('NumberOfSlices')} is {expected}, but {len(frames)} were found: "
+            "the series was cropped, or slices are missing at its ends."
+        ]
+    return []
+
+
+def _read_values(
+    frames: Sequence[Frame], grid: Grid, slopes: np.ndarray, intercepts: np.ndarray
+) -> np.ndarray:
+    """Fill one float32 array, a slice at a time."""
+    values = np.empty(grid.shape, np.float32)
+    places = {(frame.file, frame.index): place for place, frame in enumerate(frames)}
+    for file in dict.fromkeys(frame.file for frame in frames):
+        for index, stored in enumerate(stored_frames(file)):
+            place = places[file, index]
+            values[place] = stored * slopes[place] + intercepts[place]
+    return values

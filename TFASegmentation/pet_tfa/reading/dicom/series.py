@@ -1,0 +1,152 @@
+"""Pick the one attenuation-corrected PET series out of a study."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pet_tfa.errors import InputError
+from pet_tfa.reading.dicom.files import DicomFile, Listing
+from pet_tfa.reading.dicom.frames import frames_of
+from pet_tfa.reading.dicom.tags import Tags, named
+
+PET_CLASSES = tuple(f"1.2.840.10008.5.1.4.1.1.{end}" for end in ("128", "128.1", "130"))
+_SCREEN_CAPTURES = "1.2.840.10008.5.1.4.1.1.7"
+_SAYS_UNCORRECTED = re.compile(
+    r"(?<![a-z])(nac|non?[ _-]?(ac|att[a-z]*|corr[a-z]*)|uncorr[a-z]*)(?![a-z])", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """The files that share a SeriesInstanceUID, and the tags of its first slice."""
+
+    files: list[DicomFile]
+    tags: Tags
+
+    def __str__(self) -> str:
+        slices = sum(file.tags.integer("NumberOfFrames", 1) for file in self.files)
+        return (
+            f"series {self.tags.text('SeriesNumber') or 'without number'} "
+            f'"{self.tags.text("SeriesDescription")}" '
+            f"({slices} slices, UID {self.tags.text('SeriesInstanceUID')})"
+        )
+
+
+def why_uncorrected(tags: Tags, *, units_given: bool = False) -> str | None:
+    """The evidence that a series lacks attenuation correction, if there is any."""
+    if tags.code("AttenuationCorrected") == "NO":
+        return f"{named('AttenuationCorrected')} is NO"
+    if tags.codes("CorrectedImage") and "ATTN" not in tags.code("CorrectedImage"):
+        return f"{named('CorrectedImage')} lacks ATTN"
+    # Some scanners list ATTN on their uncorrected series too.
+    if not tags.text("AttenuationCorrectionMethod") and not tags.code("AttenuationCorrected"):
+        no_method = f"it has no {named('AttenuationCorrectionMethod')}"
+        if tags.code("Units") in ("PROPCNTS", "PROPCPS") and not units_given:
+            return f"{named('Units')} is {tags.code('Units')} and {no_method}"
+        if _SAYS_UNCORRECTED.search(tags.text("SeriesDescription")):
+            return f"{named('SeriesDescription')} says so and {no_method}"
+    return None
+
+
+def why_projection(tags: Tags) -> str | None:
+    """The evidence that a series holds projections, such as a rotating MIP, if there is any."""
+    for keyword in ("ImageType", "SeriesType"):
+        if re.search(r"\bMIP\b|PROJECTION|MAX_IP", tags.code(keyword)):
+            return f"{named(keyword)} is {tags.code(keyword)}"
+    return None
+
+
+def choose_series(listing: Listing, wanted: str | None) -> tuple[Series, list[str]]:
+    """The series that was asked for, or else the only one that fits; and notes on the choice."""
+    groups = defaultdict(list)
+    for file in listing.files:
+        groups[file.tags.text("SeriesInstanceUID")].append(file)
+    groups.pop("", None)
+    pet = [_series(files) for files in groups.values() if any(map(is_pet, files))]
+    if not pet:
+        raise _no_pet(listing)
+    if wanted is not None:
+        fitting = _matching(pet, str(wanted).strip())
+        if not fitting:
+            raise InputError(f'{listing.name} has no PET series "{wanted}". It has {_list(pet)}.')
+    else:
+        volumes = [series for series in pet if not _looks_projected(series.tags)] or pet
+        fitting = [series for series in volumes if not why_uncorrected(series.tags)] or volumes
+    if len(fitting) > 1:
+        raise InputError(
+            f"{listing.name} holds {len(fitting)} PET series that fit: {_list(fitting)}. "
+            "Choose one with --series, by its number, description or UID."
+        )
+    if wanted is None and len(pet) > 1:
+        number = fitting[0].tags.text("SeriesNumber")
+        return fitting[0], [
+            f"Of {len(pet)} PET series, {f'number {number}' if number else 'one'} was read; "
+            "the rest are uncorrected or are projections."
+        ]
+    return fitting[0], []
+
+
+def is_pet(file: DicomFile) -> bool:
+    """Whether a file is a PET image, as opposed to a screenshot of one or its raw data."""
+    tags = file.tags
+    sop_class = tags.text("SOPClassUID") or tags.text("MediaStorageSOPClassUID")
+    if tags.code("Modality") not in ("PT", ""):
+        return False
+    if sop_class in PET_CLASSES:
+        return True
+    return (
+        tags.code("Modality") == "PT"
+        and not sop_class.startswith(_SCREEN_CAPTURES)
+        and bool(tags.numbers("ImagePositionPatient"))
+    )
+
+
+def _series(files: list[DicomFile]) -> Series:
+    # A second copy of a file is dropped; careless writers give different slices the same UID.
+    unique = {
+        (
+            file.tags.text("SOPInstanceUID") or file.name,
+            file.tags.text("ImagePositionPatient"),
+            file.tags.text("AcquisitionTime"),
+        ): file
+        for file in files
+    }
+    try:
+        tags = frames_of(files[0])[0].tags
+    except InputError:  # It is raised again if this is the series to be read.
+        tags = files[0].tags
+    return Series(list(unique.values()), tags)
+
+
+def _looks_projected(tags: Tags) -> bool:
+    return bool(why_projection(tags)) or "MIP" in re.split("[^A-Z]", tags.code("SeriesDescription"))
+
+
+def _matching(pet: list[Series], wanted: str) -> list[Series]:
+    for keyword in ("SeriesInstanceUID", "SeriesNumber", "SeriesDescription"):
+        if found := [series for series in pet if series.tags.code(keyword) == wanted.upper()]:
+            return found
+    return []
+
+
+def _list(series: Iterable[Series]) -> str:
+    return "; ".join(map(str, series))
+
+
+def _no_pet(listing: Listing) -> InputError:
+    if kinds := sorted({file.tags.code("Modality") for file in listing.files} - {""}):
+        if "PT" in kinds:
+            kinds[kinds.index("PT")] = "PT files that are screenshots, raw data or truncated"
+        return InputError(
+            f"{listing.name} holds no PET images, only {', '.join(kinds)}. Give a PET series."
+        )
+    if listing.files:
+        return InputError(
+            f"{listing.name} holds only truncated or damaged DICOM files. Copy them again."
+        )
+    return InputError(
+        f"{listing.name} holds no DICOM files. To read an image file or a zip, give its own path."
+    )

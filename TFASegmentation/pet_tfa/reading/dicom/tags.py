@@ -1,0 +1,93 @@
+"""Values from DICOM headers, where a malformed element counts as a missing one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import MutableSequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from pydicom import Dataset
+from pydicom.tag import BaseTag, Tag
+
+Key = str | int
+"""A keyword, or the number of a private element."""
+
+
+@cache
+def _tag(key: Key) -> BaseTag:
+    return Tag(key)
+
+
+def named(key: Key) -> str:
+    """An element as messages name it, such as ``PatientWeight (0010,1030)``."""
+    number = f"({_tag(key).group:04X},{_tag(key).element:04X})"
+    return f"{key} {number}" if isinstance(key, str) else number
+
+
+def printable(text: str) -> str:
+    """Text from a file, made fit for one line of a message."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Tags:
+    """Data sets that are searched in turn, so that the first overrides the rest."""
+
+    layers: tuple[Dataset, ...]
+
+    @classmethod
+    def of(cls, *layers: Dataset) -> Tags:
+        return cls(layers)
+
+    def _values(self, key: Key) -> list[Any]:
+        tag = _tag(key)
+        for layer in self.layers:
+            try:
+                value = layer[tag].value if tag in layer else None
+            except Exception:  # pydicom parses on access, and fails in many ways.
+                continue
+            if isinstance(value, bytes):  # A private element of an implicit-VR file.
+                value = value.decode("latin-1").strip("\0 ")
+            values = list(value) if isinstance(value, MutableSequence) else [value]
+            if values and values != [None] and values != [""]:
+                return values
+        return []
+
+    def text(self, key: Key) -> str:
+        """The value as one line, or an empty string."""
+        return printable("\\".join(str(value) for value in self._values(key)))
+
+    def code(self, key: Key) -> str:
+        """A code string in capitals."""
+        return self.text(key).upper()
+
+    def codes(self, key: Key) -> list[str]:
+        """Each value of a code string, in capitals."""
+        return [printable(str(value)).upper() for value in self._values(key)]
+
+    def numbers(self, key: Key) -> list[float]:
+        """All values, or none unless each is a finite number."""
+        try:
+            numbers = [float(value) for value in self._values(key)]
+        except (TypeError, ValueError):
+            return []
+        return numbers if all(map(math.isfinite, numbers)) else []
+
+    def number(self, key: Key) -> float | None:
+        """The first value, if it is a finite number."""
+        return next(iter(self.numbers(key)), None)
+
+    def integer(self, key: Key, default: int = 0) -> int:
+        """The first value as a whole number."""
+        number = self.number(key)
+        return default if number is None else int(number)
+
+    def items(self, key: Key) -> list[Tags]:
+        """The items of a sequence."""
+        return [Tags.of(item) for item in self._values(key) if isinstance(item, Dataset)]
+
+    def item(self, key: Key) -> Tags:
+        """The first item of a sequence; it holds nothing if there is none."""
+        return next(iter(self.items(key)), Tags.of())

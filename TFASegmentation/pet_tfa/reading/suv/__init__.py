@@ -1,0 +1,1 @@
+"""From the units of a PET series to body-weight SUV."""

@@ -1,0 +1,76 @@
+"""How stored values become real ones, slice by slice, and in what units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pet_tfa.errors import InputError
+from pet_tfa.reading.dicom.frames import Frame
+from pet_tfa.reading.dicom.tags import Tags, named
+
+# UCUM codes of a real-world value mapping, best first: units, SUV type and a factor.
+_MAPPED_UNITS = {
+    "g/ml{SUVbw}": ("GML", "BW", 1),
+    "{SUVbw}g/ml": ("GML", "BW", 1),
+    "g/ml{SUVlbm}": ("GML", "LBM", 1),
+    "{SUVlbm}g/ml": ("GML", "LBM", 1),
+    "g/ml{SUVlbm(James128)}": ("GML", "LBMJAMES128", 1),
+    "g/ml{SUVlbm(Janma)}": ("GML", "LBMJANMA", 1),
+    "g/ml{SUVibw}": ("GML", "IBW", 1),
+    "{SUVibw}g/ml": ("GML", "IBW", 1),
+    "cm2/ml{SUVbsa}": ("CM2ML", "BSA", 1),
+    "{SUVbsa}cm2/ml": ("CM2ML", "BSA", 1),
+    "Bq/ml": ("BQML", "", 1),
+    "kBq/ml": ("BQML", "", 1_000),
+    "MBq/ml": ("BQML", "", 1_000_000),
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """value = stored x slope + intercept, in ``units`` and ``suv_type`` as DICOM spells them."""
+
+    slope: float = 1.0
+    intercept: float = 0.0
+    units: str = ""
+    suv_type: str = ""
+
+
+def scales_of(frames: Sequence[Frame]) -> list[Scale]:
+    """The scale of each slice: its real-world value mapping, or else its rescale slope."""
+    has_slopes = any(frame.tags.text("RescaleSlope") for frame in frames)
+    return [_mapped(frame) or _rescaled(frame, has_slopes) for frame in frames]
+
+
+def _mapped(frame: Frame) -> Scale | None:
+    if "PerFrameFunctionalGroupsSequence" not in frame.file.header:
+        return None
+    mappings = {
+        item.item("MeasurementUnitsCodeSequence").text("CodeValue").replace("mL", "ml")
+        or _long_code(item): item
+        for item in frame.tags.items("RealWorldValueMappingSequence")
+    }
+    for code, (units, suv_type, factor) in _MAPPED_UNITS.items():
+        mapping = mappings.get(code, Tags.of())
+        if (slope := mapping.number("RealWorldValueSlope") or 0) > 0:
+            intercept = mapping.number("RealWorldValueIntercept") or 0
+            return Scale(slope * factor, intercept * factor, units, suv_type)
+    return None
+
+
+def _long_code(mapping: Tags) -> str:
+    return mapping.item("MeasurementUnitsCodeSequence").text("LongCodeValue").replace("mL", "ml")
+
+
+def _rescaled(frame: Frame, has_slopes: bool) -> Scale:
+    tags = frame.tags
+    slope = tags.number("RescaleSlope") if has_slopes else 1.0
+    if slope is None or slope < 0:
+        raise InputError(
+            f"{frame.file.name} has no usable {named('RescaleSlope')}, so its values cannot be "
+            "set beside those of other slices. Export the series again."
+        )
+    rescale_type = tags.code("RescaleType")
+    units = tags.code("Units") or ("" if rescale_type == "US" else rescale_type)
+    return Scale(slope, tags.number("RescaleIntercept") or 0.0, units, tags.code("SUVType"))

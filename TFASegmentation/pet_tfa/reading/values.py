@@ -1,0 +1,74 @@
+"""What the voxel values alone say about a scan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+
+TISSUE_SUV = (0.02, 20.0)
+"""The range in which the median of the body lies, from a cold limb to a crop around a tumor."""
+
+HIGHEST_SUV = 300.0
+"""For all but the hottest thousandth of the body, which may be urine or the injection site."""
+
+
+def replace_non_finite(values: np.ndarray, name: object) -> list[str]:
+    """Set NaN and infinity to zero in place, and return a warning if there were any."""
+    count = 0
+    for plane in values:
+        bad = ~np.isfinite(plane)
+        if found := np.count_nonzero(bad):
+            count += found
+            plane[bad] = 0
+    if count == values.size:
+        raise InputError(f"{name} holds no numbers, only NaN or infinity. Export it again.")
+    return [f"{count:,} voxels were NaN or infinite and were set to 0."] if count else []
+
+
+def why_not_suv(values: np.ndarray) -> str | None:
+    """Why these values are implausible as SUV, or None if they are plausible."""
+    sample = _sample(values)
+    positive = sample[sample > 0]
+    if not positive.size:
+        return "next to no voxel is above 0"
+    # Air is left out by a threshold that scales with the image, whatever its units.
+    body = positive[positive >= 0.1 * positive.mean()]
+    median, high = np.quantile(body, [0.5, 0.999])
+    if not TISSUE_SUV[0] <= median <= TISSUE_SUV[1]:
+        return f"typical tissue reads {median:.3g}, where SUV is near 1"
+    if high > HIGHEST_SUV:
+        return f"many voxels read over {HIGHEST_SUV:g}"
+    return None
+
+
+def looks_like_ct(values: np.ndarray) -> bool:
+    """Whether there is a peak at air and lung in Hounsfield units.
+
+    Filtered back-projection gives negative PET values too, but they thin out away from zero.
+    """
+    sample = _sample(values)
+    air = np.count_nonzero((sample > -1100) & (sample < -700))
+    between = np.count_nonzero((sample > -600) & (sample < -200))
+    return bool(air > 0.01 * sample.size and air > 1.5 * between)
+
+
+def value_warnings(values: np.ndarray, *, is_suv: bool) -> list[str]:
+    """What is odd about the values of a scan."""
+    warnings = []
+    if len(values) == 1:
+        warnings.append("The scan is a single slice, so volumes cover that slice only.")
+    if values.min() == values.max():
+        return [*warnings, f"The scan is blank: every voxel is {values.flat[0]:g}."]
+    sample = _sample(values)
+    if -sample[sample < 0].sum() > 0.25 * sample[sample > 0].sum():
+        warnings.append("Much of the image is negative, which is unusual for PET.")
+    if is_suv and (reason := why_not_suv(values)):
+        warnings.append(f"SUV is implausible: {reason}. Check the weight, dose, times and units.")
+    return warnings
+
+
+def _sample(values: np.ndarray) -> np.ndarray:
+    """Some hundred thousand voxels, evenly spread."""
+    step = max(1, round((values.size / 300_000) ** (1 / 3)))
+    return values[::step, ::step, ::step].ravel()
