@@ -1,0 +1,155 @@
+"""What every form of isocontour shares: the levels, their names, and the field they cut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pet_tfa.grid import Region, grow_region
+from pet_tfa.result import FRACTION_TOLERANCE, Estimate, Lesion
+
+Color = tuple[float, float, float]
+"""Red, green and blue, each from 0 to 1."""
+
+MTV_COLOR: Color = (0.93, 0.16, 0.78)
+
+_ROUNDING = 1e-6
+_TIE_BREAK = 1e-3
+
+
+@dataclass(frozen=True)
+class Level:
+    """One of the paper's isocontours, which encloses fractions of ``threshold`` and more."""
+
+    fraction: float
+    label: str
+    color: Color
+
+    @property
+    def name(self) -> str:
+        """What the segment or structure is called."""
+        return f"TFA {self.label}"
+
+    @property
+    def threshold(self) -> float:
+        """The fraction, kept the snapping tolerance away from 0 and 1."""
+        return min(max(self.fraction, FRACTION_TOLERANCE), 1 - FRACTION_TOLERANCE) - _ROUNDING
+
+
+LEVELS = (
+    Level(0.0, "0", (0.16, 0.5, 1.0)),
+    Level(1 / 3, "1/3", (0.0, 0.76, 0.5)),
+    Level(2 / 3, "2/3", (1.0, 0.8, 0.0)),
+    Level(1.0, "1", (1.0, 0.27, 0.15)),
+)
+
+
+def mtv_name(lesion: Lesion) -> str:
+    """What the contour that encloses a lesion's MTV is called."""
+    return f"Lesion {lesion.id} MTV"
+
+
+def lesion_patch(lesion: Lesion, shape: tuple[int, ...]) -> tuple[Region, np.ndarray]:
+    """A lesion's block and fractions, with a border of zeros where the scan has room for one."""
+    region = grow_region(lesion.region, 1, shape)
+    return region, fraction_in(region, [lesion])
+
+
+def map_patches(estimate: Estimate) -> list[tuple[Region, np.ndarray]]:
+    """The fraction map as blocks that do not overlap. Lesions close together share a block."""
+    regions: list[Region] = []
+    for lesion in estimate.included:
+        region = grow_region(lesion.region, 1, estimate.scan.grid.shape)
+        while touched := [other for other in regions if _common(region, other)]:
+            regions = [other for other in regions if other not in touched]
+            region = enclosing([region, *touched])
+        regions.append(region)
+    return [(region, fraction_in(region, estimate.included)) for region in regions]
+
+
+def fraction_in(region: Region, lesions: Iterable[Lesion]) -> np.ndarray:
+    """The summed fractions of some lesions over one block of the scan."""
+    fraction = np.zeros([axis.stop - axis.start for axis in region], np.float32)
+    for lesion in lesions:
+        if common := _common(region, lesion.region):
+            fraction[relative(common, region)] += lesion.fraction[relative(common, lesion.region)]
+    return fraction
+
+
+def enclosing(regions: Iterable[Region]) -> Region:
+    """The smallest block that holds all of these."""
+    return tuple(
+        slice(min(axis.start for axis in axes), max(axis.stop for axis in axes))
+        for axes in zip(*regions, strict=True)
+    )
+
+
+def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:
+    """Where a block lies in an array that covers ``outer``, refined by ``factors``."""
+    return tuple(
+        slice(int((axis.start - base.start) * factor), int((axis.stop - base.start) * factor))
+        for axis, base, factor in zip(region, outer, factors, strict=True)
+    )
+
+
+def upsample(values: np.ndarray, factors: Iterable[int]) -> np.ndarray:
+    """Interpolate linearly onto ``Grid.refine(factors)``, holding the outermost values."""
+    for axis, factor in reversed(list(enumerate(factors))):
+        if factor == 1:
+            continue
+        last = values.shape[axis] - 1
+        positions = ((np.arange((last + 1) * factor) + 0.5) / factor - 0.5).clip(0, last)
+        below = positions.astype(int)
+        weights = (positions - below).astype(np.float32)
+        steps = np.diff(values, axis=axis, append=np.float32(0)).take(below, axis)
+        steps *= weights.reshape(-1, *[1] * (values.ndim - axis - 1))
+        steps += values.take(below, axis)
+        values = steps
+    return values
+
+
+def without_plateaus(fraction: np.ndarray) -> np.ndarray:
+    """Fractions tilted by at most 0.1% towards their centroid.
+
+    The volume inside an isocontour then varies continuously with its level, so that some level
+    encloses the MTV even where many voxels have the same fraction.
+    """
+    if not fraction.any():
+        return fraction
+    squares = sum(
+        np.square(indices - centre, dtype=np.float32)
+        for indices, centre in zip(
+            np.indices(fraction.shape, sparse=True), centroid_index(fraction), strict=True
+        )
+    )
+    return fraction * (1 - _TIE_BREAK * squares / max(float(np.max(squares)), 1.0))
+
+
+def centroid_index(fraction: np.ndarray) -> np.ndarray:
+    """The fraction-weighted mean of the voxel indices."""
+    indices = np.nonzero(fraction)
+    return np.average(indices, axis=1, weights=fraction[indices].astype(float))
+
+
+def mtv_mask(fraction: np.ndarray, factors: Sequence[int] = (1, 1, 1)) -> np.ndarray:
+    """The highest voxels of the refined map: as many as make up the MTV, and at least one."""
+    field = upsample(without_plateaus(fraction), factors)
+    count = max(round(float(fraction.sum(dtype=float)) * math.prod(factors)), 1)
+    positive = field[field > 0]
+    if count >= positive.size:
+        return field > 0
+    level = np.partition(positive, -count)[-count]
+    mask = field > level
+    mask.flat[np.flatnonzero(field == level)[: count - np.count_nonzero(mask)]] = True
+    return mask
+
+
+def _common(first: Region, second: Region) -> Region | None:
+    common = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return common if all(axis.start < axis.stop for axis in common) else None

@@ -1,0 +1,1 @@
+"""Results on disk: images, segments, DICOM objects, tables and reports."""
