@@ -1,0 +1,221 @@
+"""Synthetic DICOM with known SUV, written with pydicom alone.
+
+``write_pet_series(folder, suv, grid)`` is all that most tests need. Keyword arguments set DICOM
+elements on every slice, and None removes one.
+"""
+
+import copy
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset, uid
+from pydicom.dataset import FileMetaDataset
+
+WEIGHT_KG, DOSE_BQ, HALF_LIFE_S, UPTAKE_S = 70, 350e6, 6586.2, 3600
+BQML_PER_SUV = DOSE_BQ * 0.5 ** (UPTAKE_S / HALF_LIFE_S) / (1000 * WEIGHT_KG)
+
+
+def item(**elements):
+    dataset = Dataset()
+    edit(dataset, **elements)
+    return dataset
+
+
+def edit(dataset, **elements):
+    """Set or remove elements. Those of the radiopharmaceutical go into their sequence."""
+    tracers = dataset.get("RadiopharmaceuticalInformationSequence")
+    for keyword, value in elements.items():
+        is_tracer = keyword.startswith("Radio") and not keyword.endswith("InformationSequence")
+        target = tracers[0] if tracers and is_tracer else dataset
+        if value is None:
+            target.pop(keyword, None)
+        else:
+            setattr(target, keyword, value)
+
+
+def decimals(values):
+    return [f"{value:.9g}" for value in np.ravel(values)]
+
+
+def pet_slices(suv, grid, *, units_per_suv=BQML_PER_SUV, **elements):
+    """One data set per slice, each with its own rescale slope. Injected 10:00, scanned 11:00."""
+    common = item(
+        SOPClassUID=uid.PositronEmissionTomographyImageStorage,
+        ImageType=["ORIGINAL", "PRIMARY"],
+        Modality="PT",
+        Manufacturer="SIEMENS",
+        PatientName="Synthetic^Patient",
+        PatientID="SYNTHETIC",
+        PatientBirthDate="",
+        PatientSex="M",
+        PatientSize=1.75,
+        PatientWeight=WEIGHT_KG,
+        StudyInstanceUID=uid.generate_uid(),
+        StudyID="1",
+        StudyDate="20250101",
+        StudyTime="105500",
+        AccessionNumber="",
+        ReferringPhysicianName="",
+        SeriesInstanceUID=uid.generate_uid(),
+        SeriesNumber=3,
+        SeriesDescription="PET AC",
+        SeriesDate="20250101",
+        SeriesTime="110000",
+        SeriesType=["STATIC", "IMAGE"],
+        AcquisitionDate="20250101",
+        AcquisitionTime="110000",
+        ActualFrameDuration=300_000,
+        FrameReferenceTime=149_605,
+        FrameOfReferenceUID=uid.generate_uid(),
+        PositionReferenceIndicator="",
+        Units="BQML",
+        CountsSource="EMISSION",
+        CorrectedImage=["DECY", "ATTN", "SCAT"],
+        DecayCorrection="START",
+        DecayFactor=1,
+        CollimatorType="NONE",
+        BodyPartExamined="CHEST",
+        PatientOrientationCodeSequence=[],
+        PatientGantryRelationshipCodeSequence=[],
+        RadiopharmaceuticalInformationSequence=[
+            item(
+                RadionuclideCodeSequence=[],
+                RadionuclideTotalDose=DOSE_BQ,
+                RadionuclideHalfLife=HALF_LIFE_S,
+                RadiopharmaceuticalStartTime="100000",
+                RadiopharmaceuticalStartDateTime="20250101100000",
+            )
+        ],
+        NumberOfSlices=grid.shape[0],
+        Rows=grid.shape[1],
+        Columns=grid.shape[2],
+        SliceThickness=decimals(grid.spacing_mm[0])[0],
+        PixelSpacing=decimals(grid.spacing_mm[1:]),
+        ImageOrientationPatient=decimals((grid.affine[:3, :3] / grid.spacing_mm).T[[2, 1]]),
+        SamplesPerPixel=1,
+        PhotometricInterpretation="MONOCHROME2",
+        BitsAllocated=16,
+        BitsStored=16,
+        HighBit=15,
+        PixelRepresentation=1,
+        RescaleIntercept=0,
+    )
+    slices = []
+    for index, plane in enumerate(np.asarray(suv, float) * units_per_suv):
+        slope = f"{np.abs(plane).max() / 32000 or 1:.8g}"
+        dataset = copy.deepcopy(common)
+        edit(
+            dataset,
+            SOPInstanceUID=uid.generate_uid(),
+            InstanceNumber=index + 1,
+            ImageIndex=index + 1,
+            ImagePositionPatient=decimals(grid.to_lps([index, 0, 0])),
+            RescaleSlope=slope,
+            PixelData=np.rint(plane / float(slope)).astype("<i2").tobytes(),
+        )
+        edit(dataset, **elements)
+        slices.append(dataset)
+    return slices
+
+
+def enhanced_pet(slices, *, unit="Bq/ml", **elements):
+    """The same slices as one Enhanced PET object. Without ``unit`` it has no value mapping."""
+    dataset = copy.deepcopy(slices[0])
+    groups = []
+    for source in slices:
+        group = item(
+            PlanePositionSequence=[item(ImagePositionPatient=source.ImagePositionPatient)],
+            PixelValueTransformationSequence=[
+                item(RescaleSlope=source.RescaleSlope, RescaleIntercept=0, RescaleType="US")
+            ],
+            FrameContentSequence=[
+                item(
+                    FrameAcquisitionDateTime=source.AcquisitionDate + source.AcquisitionTime,
+                    FrameAcquisitionDuration=float(source.ActualFrameDuration),
+                )
+            ],
+        )
+        if unit:
+            group.RealWorldValueMappingSequence = [value_mapping(unit, source.RescaleSlope)]
+        groups.append(group)
+    shared = item(
+        PlaneOrientationSequence=[item(ImageOrientationPatient=dataset.ImageOrientationPatient)],
+        PixelMeasuresSequence=[
+            item(PixelSpacing=dataset.PixelSpacing, SliceThickness=dataset.SliceThickness)
+        ],
+    )
+    classic = """ImagePositionPatient ImageOrientationPatient PixelSpacing SliceThickness Units
+        RescaleSlope RescaleIntercept DecayCorrection CorrectedImage AcquisitionDate NumberOfSlices
+        AcquisitionTime ActualFrameDuration FrameReferenceTime RadiopharmaceuticalStartTime"""
+    edit(
+        dataset,
+        **dict.fromkeys(classic.split()),
+        SOPClassUID=uid.EnhancedPETImageStorage,
+        NumberOfFrames=len(slices),
+        SharedFunctionalGroupsSequence=[shared],
+        PerFrameFunctionalGroupsSequence=groups,
+        AttenuationCorrected="YES",
+        DecayCorrected="YES",
+        DecayCorrectionDateTime="20250101110000",
+        PixelData=b"".join(source.PixelData for source in slices),
+    )
+    edit(dataset, **elements)
+    return dataset
+
+
+def value_mapping(unit, slope):
+    code = Dataset()
+    setattr(code, "CodeValue" if len(unit) <= 16 else "LongCodeValue", unit)
+    return item(
+        MeasurementUnitsCodeSequence=[code],
+        RealWorldValueSlope=float(slope),
+        RealWorldValueIntercept=0.0,
+    )
+
+
+def structure_set(regions, frame_of_reference="1.2.3", kind="CLOSED_PLANAR"):
+    """An RTSTRUCT from {name: [contour, ...]}, each contour an array of LPS points."""
+    return item(
+        SOPClassUID=uid.RTStructureSetStorage,
+        SOPInstanceUID=uid.generate_uid(),
+        SeriesInstanceUID=uid.generate_uid(),
+        Modality="RTSTRUCT",
+        StructureSetROISequence=[
+            item(ROINumber=number, ROIName=name, ReferencedFrameOfReferenceUID=frame_of_reference)
+            for number, name in enumerate(regions, 1)
+        ],
+        ROIContourSequence=[
+            item(
+                ReferencedROINumber=number,
+                ContourSequence=[
+                    item(
+                        ContourGeometricType=kind if len(points) > 1 else "POINT",
+                        NumberOfContourPoints=len(points),
+                        ContourData=decimals(points),
+                    )
+                    for points in contours
+                ],
+            )
+            for number, contours in enumerate(regions.values(), 1)
+        ],
+    )
+
+
+def write_dicom(path, dataset, syntax=uid.ExplicitVRLittleEndian):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.save_as(path, enforce_file_format=True)
+    return Path(path)
+
+
+def write_slices(folder, slices, syntax=uid.ExplicitVRLittleEndian):
+    """Write 0000.dcm, 0001.dcm and so on, and return the folder."""
+    for index, dataset in enumerate(slices):
+        write_dicom(Path(folder, f"{index:04}.dcm"), dataset, syntax)
+    return Path(folder)
+
+
+def write_pet_series(folder, suv, grid, **elements):
+    """Write an SUV array as a series in Bq/ml, and return the folder."""
+    return write_slices(folder, pet_slices(suv, grid, **elements))
