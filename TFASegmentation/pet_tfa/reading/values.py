@@ -43,14 +43,15 @@ def why_not_suv(values: np.ndarray) -> str | None:
 
 
 def looks_like_ct(values: np.ndarray) -> bool:
-    """Whether there is a peak at air and lung in Hounsfield units.
+    """Whether there is air in Hounsfield units: as a peak, or enough to outweigh the tissue.
 
-    Filtered back-projection gives negative PET values too, but they thin out away from zero.
+    Filtered back-projection gives negative PET values too, but they thin out away from zero,
+    and the image as a whole stays positive.
     """
     sample = _sample(values)
     air = np.count_nonzero((sample > -1100) & (sample < -700))
     between = np.count_nonzero((sample > -600) & (sample < -200))
-    return bool(air > 0.01 * sample.size and air > 1.5 * between)
+    return bool(air > 0.01 * sample.size and (air > 1.5 * between or sample.mean() < 0))
 
 
 def value_warnings(values: np.ndarray, *, is_suv: bool) -> list[str]:

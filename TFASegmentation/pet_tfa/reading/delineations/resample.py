@@ -76,7 +76,7 @@ def overlap_weights(lows: np.ndarray, highs: np.ndarray, count: int) -> np.ndarr
         edges = whole
     starts = np.arange(count)[:, None]
     shared = np.minimum(edges[1], starts + 1) - np.maximum(edges[0], starts)
-    return shared.clip(0).astype(np.float32)
+    return np.where(shared > 1e-6, shared, 0).astype(np.float32)
 
 
 def _by_overlap(

@@ -50,6 +50,16 @@ class DicomFile:
         meta = getattr(self.header, "file_meta", None)
         return Tags.of(self.header, meta) if meta else Tags.of(self.header)
 
+    @property
+    def describes_pixels(self) -> bool:
+        """False for objects without pixels, and for an image cut off early in its header."""
+        return "Rows" in self.header
+
+    def may_belong_to(self, series_uid: str) -> bool:
+        """Whether the file is of that series, or is cut off too early to tell."""
+        own = self.tags.text("SeriesInstanceUID")
+        return own == series_uid or (not self.describes_pixels and series_uid.startswith(own))
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -87,13 +97,15 @@ def list_folder(folder: Path) -> Listing:
 
 def list_series_of(file: DicomFile) -> Listing:
     """A file and the rest of its series from the same folder. A whole volume stands alone."""
+    if "DirectoryRecordSequence" in file.header:  # A DICOMDIR stands for its disc.
+        return list_folder(Path(file.name).parent)
     uid = file.tags.text("SeriesInstanceUID")
     if not uid:
         raise truncated(file.name)
     if file.tags.integer("NumberOfFrames") > 1 and not file.tags.text("ConcatenationUID"):
         return Listing(file.name, [file])
     beside = list_files(file.name, sorted(filter(_is_readable, Path(file.name).parent.iterdir())))
-    mates = [mate for mate in beside.files if mate.tags.text("SeriesInstanceUID") in (uid, "")]
+    mates = [mate for mate in beside.files if mate.may_belong_to(uid)]
     return Listing(file.name, mates)
 
 

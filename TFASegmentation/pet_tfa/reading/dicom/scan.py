@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,13 @@ from pet_tfa.reading.dicom.files import Listing
 from pet_tfa.reading.dicom.frames import Frame, frames_of
 from pet_tfa.reading.dicom.geometry import stack
 from pet_tfa.reading.dicom.pixels import stored_frames
-from pet_tfa.reading.dicom.series import choose_series, is_pet, why_projection, why_uncorrected
+from pet_tfa.reading.dicom.series import (
+    PET_CLASSES,
+    choose_series,
+    is_pet,
+    why_projection,
+    why_uncorrected,
+)
 from pet_tfa.reading.dicom.tags import named
 from pet_tfa.reading.paths import truncated
 from pet_tfa.reading.suv.conversion import convert
@@ -69,10 +76,12 @@ def _check_complete(listing: Listing, frames: Sequence[Frame]) -> list[str]:
     """Look for slices lost from either end, where they leave no gap."""
     expected = frames[0].tags.integer("NumberOfSlices")
     is_short = len(frames) < expected
+    uid = frames[0].tags.text("SeriesInstanceUID")
     for file in listing.files:
-        if file.tags.text("SeriesInstanceUID"):
+        if file.describes_pixels or not file.may_belong_to(uid):
             continue
-        if is_pet(file) or (is_short and not file.tags.text("MediaStorageSOPClassUID")):
+        sop_class = file.tags.text("MediaStorageSOPClassUID")
+        if is_pet(file) or (is_short and PET_CLASSES[0].startswith(sop_class)):
             raise truncated(file.name)
     if is_short:
         return [
@@ -86,10 +95,14 @@ def _read_values(
     frames: Sequence[Frame], grid: Grid, slopes: np.ndarray, intercepts: np.ndarray
 ) -> np.ndarray:
     """Fill one float32 array, a slice at a time."""
-    values = np.empty(grid.shape, np.float32)
     places = {(frame.file, frame.index): place for place, frame in enumerate(frames)}
-    for file in dict.fromkeys(frame.file for frame in frames):
-        for index, stored in enumerate(stored_frames(file)):
-            place = places[file, index]
-            values[place] = stored * slopes[place] + intercepts[place]
+    planes = (
+        (places[file, index], stored)
+        for file in dict.fromkeys(frame.file for frame in frames)
+        for index, stored in enumerate(stored_frames(file))
+    )
+    first = next(planes)  # Shows that the size claimed is real, before memory is set aside.
+    values = np.empty(grid.shape, np.float32)
+    for place, stored in itertools.chain([first], planes):
+        values[place] = stored * slopes[place] + intercepts[place]
     return values

@@ -65,7 +65,11 @@ def choose_series(listing: Listing, wanted: str | None) -> tuple[Series, list[st
     for file in listing.files:
         groups[file.tags.text("SeriesInstanceUID")].append(file)
     groups.pop("", None)
-    pet = [_series(files) for files in groups.values() if any(map(is_pet, files))]
+    pet = [
+        _series(files)
+        for files in groups.values()
+        if any(is_pet(file) and file.describes_pixels for file in files)
+    ]
     if not pet:
         raise _no_pet(listing)
     if wanted is not None:

@@ -46,11 +46,8 @@ def scales_of(frames: Sequence[Frame]) -> list[Scale]:
 def _mapped(frame: Frame) -> Scale | None:
     if "PerFrameFunctionalGroupsSequence" not in frame.file.header:
         return None
-    mappings = {
-        item.item("MeasurementUnitsCodeSequence").text("CodeValue").replace("mL", "ml")
-        or _long_code(item): item
-        for item in frame.tags.items("RealWorldValueMappingSequence")
-    }
+    items = frame.tags.items("RealWorldValueMappingSequence")
+    mappings = {_unit_code(item): item for item in items}
     for code, (units, suv_type, factor) in _MAPPED_UNITS.items():
         mapping = mappings.get(code, Tags.of())
         if (slope := mapping.number("RealWorldValueSlope") or 0) > 0:
@@ -59,8 +56,9 @@ def _mapped(frame: Frame) -> Scale | None:
     return None
 
 
-def _long_code(mapping: Tags) -> str:
-    return mapping.item("MeasurementUnitsCodeSequence").text("LongCodeValue").replace("mL", "ml")
+def _unit_code(mapping: Tags) -> str:
+    unit = mapping.item("MeasurementUnitsCodeSequence")
+    return (unit.text("CodeValue") or unit.text("LongCodeValue")).replace("mL", "ml")
 
 
 def _rescaled(frame: Frame, has_slopes: bool) -> Scale:
