@@ -9,18 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pet_tfa.grid import Grid, Region
-from pet_tfa.measurement.levels import (
-    LEVELS,
-    MTV_COLOR,
-    Color,
-    enclosing,
-    lesion_patch,
-    map_patches,
-    mtv_mask,
-    mtv_name,
-    relative,
-    upsample,
-)
+from pet_tfa.measurement.blocks import enclosing, lesion_patch, map_patches, relative
+from pet_tfa.measurement.levels import LEVELS, MTV_COLOR, Color, mtv_mask, mtv_name, upsample
 from pet_tfa.result import Estimate
 
 TERMINOLOGY = "~".join(
@@ -75,7 +65,7 @@ class Segment:
     @property
     def volume_ml(self) -> float:
         """The enclosed volume."""
-        return sum(np.count_nonzero(inside) for _, inside in self.patches) * self.grid.voxel_ml
+        return sum(int(inside.sum()) for _, inside in self.patches) * self.grid.voxel_ml
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pet_tfa.grid import Grid, grow_region
-from pet_tfa.measurement.levels import centroid_index, relative
+from pet_tfa.measurement.blocks import relative
+from pet_tfa.measurement.levels import centroid_index
 from pet_tfa.result import Estimate, Lesion
 from pet_tfa.scan import Scan
 

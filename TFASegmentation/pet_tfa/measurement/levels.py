@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pet_tfa.grid import Region, grow_region
-from pet_tfa.result import FRACTION_TOLERANCE, Estimate, Lesion
+from pet_tfa.result import FRACTION_TOLERANCE, Lesion
 
 Color = tuple[float, float, float]
 """Red, green and blue, each from 0 to 1."""
@@ -50,49 +49,6 @@ LEVELS = (
 def mtv_name(lesion: Lesion) -> str:
     """What the contour that encloses a lesion's MTV is called."""
     return f"Lesion {lesion.id} MTV"
-
-
-def lesion_patch(lesion: Lesion, shape: tuple[int, ...]) -> tuple[Region, np.ndarray]:
-    """A lesion's block and fractions, with a border of zeros where the scan has room for one."""
-    region = grow_region(lesion.region, 1, shape)
-    return region, fraction_in(region, [lesion])
-
-
-def map_patches(estimate: Estimate) -> list[tuple[Region, np.ndarray]]:
-    """The fraction map as blocks that do not overlap. Lesions close together share a block."""
-    regions: list[Region] = []
-    for lesion in estimate.included:
-        region = grow_region(lesion.region, 1, estimate.scan.grid.shape)
-        while touched := [other for other in regions if _common(region, other)]:
-            regions = [other for other in regions if other not in touched]
-            region = enclosing([region, *touched])
-        regions.append(region)
-    return [(region, fraction_in(region, estimate.included)) for region in regions]
-
-
-def fraction_in(region: Region, lesions: Iterable[Lesion]) -> np.ndarray:
-    """The summed fractions of some lesions over one block of the scan."""
-    fraction = np.zeros([axis.stop - axis.start for axis in region], np.float32)
-    for lesion in lesions:
-        if common := _common(region, lesion.region):
-            fraction[relative(common, region)] += lesion.fraction[relative(common, lesion.region)]
-    return fraction
-
-
-def enclosing(regions: Iterable[Region]) -> Region:
-    """The smallest block that holds all of these."""
-    return tuple(
-        slice(min(axis.start for axis in axes), max(axis.stop for axis in axes))
-        for axes in zip(*regions, strict=True)
-    )
-
-
-def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:
-    """Where a block lies in an array that covers ``outer``, refined by ``factors``."""
-    return tuple(
-        slice(int((axis.start - base.start) * factor), int((axis.stop - base.start) * factor))
-        for axis, base, factor in zip(region, outer, factors, strict=True)
-    )
 
 
 def upsample(values: np.ndarray, factors: Iterable[int]) -> np.ndarray:
@@ -136,20 +92,21 @@ def centroid_index(fraction: np.ndarray) -> np.ndarray:
 
 def mtv_mask(fraction: np.ndarray, factors: Sequence[int] = (1, 1, 1)) -> np.ndarray:
     """The highest voxels of the refined map: as many as make up the MTV, and at least one."""
-    field = upsample(without_plateaus(fraction), factors)
-    count = max(round(float(fraction.sum(dtype=float)) * math.prod(factors)), 1)
-    positive = field[field > 0]
-    if count >= positive.size:
-        return field > 0
-    level = np.partition(positive, -count)[-count]
+    field, count, level = _rank(fraction, factors)
     mask = field > level
-    mask.flat[np.flatnonzero(field == level)[: count - np.count_nonzero(mask)]] = True
+    if level > 0:
+        mask.flat[np.flatnonzero(field == level)[: count - np.count_nonzero(mask)]] = True
     return mask
 
 
-def _common(first: Region, second: Region) -> Region | None:
-    common = tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    )
-    return common if all(axis.start < axis.stop for axis in common) else None
+def mtv_level(fraction: np.ndarray) -> float:
+    """The level at which the interpolation of ``without_plateaus(fraction)`` encloses the MTV."""
+    return _rank(fraction, (3, 3, 3))[2]
+
+
+def _rank(fraction: np.ndarray, factors: Sequence[int]) -> tuple[np.ndarray, int, float]:
+    field = upsample(without_plateaus(fraction), factors)
+    count = max(round(float(fraction.sum(dtype=float)) * math.prod(factors)), 1)
+    positive = field[field > 0]
+    level = float(np.partition(positive, -count)[-count]) if count <= positive.size else 0.0
+    return field, count, level

@@ -31,6 +31,13 @@ def write_csv(
         rows: Column name to value.
         columns: Which columns, in order. By default every key, in order of first appearance.
     """
+    content = csv_bytes(rows, columns)
+    with atomic_file(Path(path)) as draft:
+        draft.write_bytes(content)
+
+
+def csv_bytes(rows: Iterable[Mapping[str, object]], columns: Sequence[str] | None = None) -> bytes:
+    """The content of the file that `write_csv` writes."""
     rows = list(rows)
     if columns is None:
         columns = list(dict.fromkeys(key for row in rows for key in row))
@@ -39,8 +46,7 @@ def write_csv(
     writer.writerow(map(_cell, columns))
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     text = buffer.getvalue()
-    with atomic_file(Path(path)) as draft:
-        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 
 
 def _cell(value: object) -> str:

@@ -1,0 +1,62 @@
+"""Blocks of the scan around lesions, so that no step works on the whole volume."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pet_tfa.grid import Region, grow_region
+from pet_tfa.result import Estimate, Lesion
+
+
+def lesion_patch(lesion: Lesion, shape: tuple[int, ...]) -> tuple[Region, np.ndarray]:
+    """A lesion's block and fractions, with a border of zeros where the scan has room for one."""
+    region = grow_region(lesion.region, 1, shape)
+    return region, fraction_in(region, [lesion])
+
+
+def map_patches(estimate: Estimate) -> list[tuple[Region, np.ndarray]]:
+    """The fraction map as blocks that do not overlap. Lesions close together share a block."""
+    regions: list[Region] = []
+    for lesion in estimate.included:
+        region = grow_region(lesion.region, 1, estimate.scan.grid.shape)
+        while touched := [other for other in regions if common_region(region, other)]:
+            regions = [other for other in regions if other not in touched]
+            region = enclosing([region, *touched])
+        regions.append(region)
+    return [(region, fraction_in(region, estimate.included)) for region in regions]
+
+
+def fraction_in(region: Region, lesions: Iterable[Lesion]) -> np.ndarray:
+    """The summed fractions of some lesions over one block of the scan."""
+    fraction = np.zeros([axis.stop - axis.start for axis in region], np.float32)
+    for lesion in lesions:
+        if common := common_region(region, lesion.region):
+            fraction[relative(common, region)] += lesion.fraction[relative(common, lesion.region)]
+    return fraction
+
+
+def enclosing(regions: Iterable[Region]) -> Region:
+    """The smallest block that holds all of these."""
+    return tuple(
+        slice(min(axis.start for axis in axes), max(axis.stop for axis in axes))
+        for axes in zip(*regions, strict=True)
+    )
+
+
+def common_region(first: Region, second: Region) -> Region | None:
+    """The block that two blocks share, or None."""
+    common = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return common if all(axis.start < axis.stop for axis in common) else None
+
+
+def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:
+    """Where a block lies in an array that covers ``outer``, refined by ``factors``."""
+    return tuple(
+        slice(int((axis.start - base.start) * factor), int((axis.stop - base.start) * factor))
+        for axis, base, factor in zip(region, outer, factors, strict=True)
+    )

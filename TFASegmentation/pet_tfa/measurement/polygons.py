@@ -1,0 +1,136 @@
+"""Isocontours as polygons in the scan's slices, as radiotherapy planning takes them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+
+from pet_tfa.grid import Region
+from pet_tfa.measurement.blocks import lesion_patch, map_patches
+from pet_tfa.measurement.levels import (
+    LEVELS,
+    MTV_COLOR,
+    Color,
+    mtv_name,
+    upsample,
+    without_plateaus,
+)
+from pet_tfa.result import Estimate
+
+_SPLITS = 3
+_VOLUME_TOLERANCE = 2e-4
+_MAX_BISECTIONS = 40
+_SMALLEST_AREA_PIXELS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A region as closed polygons, each of which stands for a slab one slice thick.
+
+    A hole is joined to the outline around it by a channel of zero width (DICOM's keyhole), so
+    that it stays a hole whether a reader unites polygons or takes their exclusive or.
+
+    Attributes:
+        name: As for the segment of the same region.
+        color: Red, green and blue from 0 to 1.
+        polygons: Arrays of (n, 3) fractional indices of the scan, each within one slice.
+        volume_ml: The summed areas times the slice spacing.
+        lesion_id: The lesion whose MTV this is; None for an isocontour of the whole map.
+    """
+
+    name: str
+    color: Color
+    polygons: list[np.ndarray] = field(repr=False)
+    volume_ml: float
+    lesion_id: int | None = None
+
+
+def isocontour_structures(estimate: Estimate) -> list[Structure]:
+    """The four isocontours, outermost first, and then each included lesion's MTV contour."""
+    grid = estimate.scan.grid
+    stacks = [_Stack(region, fraction) for region, fraction in map_patches(estimate)]
+    structures = []
+    for level in LEVELS:
+        polygons = [polygon for stack in stacks for polygon in stack.polygons(level.threshold)]
+        volume_ml = sum(stack.voxels(level.threshold) for stack in stacks) * grid.voxel_ml
+        structures.append(Structure(level.name, level.color, polygons, volume_ml))
+    for lesion in estimate.included:
+        region, fraction = lesion_patch(lesion, grid.shape)
+        stack = _Stack(region, without_plateaus(fraction))
+        height = stack.level_enclosing(float(fraction.sum(dtype=float)))
+        volume_ml = stack.voxels(height) * grid.voxel_ml
+        structures.append(
+            Structure(mtv_name(lesion), MTV_COLOR, stack.polygons(height), volume_ml, lesion.id)
+        )
+    return structures
+
+
+class _Stack:
+    """The slices of one block, interpolated bilinearly and ready to be cut at any level."""
+
+    def __init__(self, region: Region, fraction: np.ndarray) -> None:
+        rows, columns = _sample_indices(region[1]), _sample_indices(region[2])
+        self._slices = {
+            index: contour_generator(
+                columns, rows, upsample(plane, (_SPLITS, _SPLITS)), fill_type="OuterOffset"
+            )
+            for index, plane in enumerate(fraction, start=region[0].start)
+            if plane.any()
+        }
+
+    def polygons(self, level: float) -> list[np.ndarray]:
+        return [
+            np.insert(_keyhole(rings)[:, ::-1], 0, index, axis=1)
+            for index, rings in self._outlines(level)
+        ]
+
+    def voxels(self, level: float) -> float:
+        return sum(_area(ring) for _, rings in self._outlines(level) for ring in rings)
+
+    def level_enclosing(self, voxels: float) -> float:
+        low, high = 0.0, 1.0
+        for _ in range(_MAX_BISECTIONS):
+            level = (low + high) / 2
+            excess = self.voxels(level) - voxels
+            if abs(excess) <= _VOLUME_TOLERANCE * voxels:
+                break
+            low, high = (level, high) if excess > 0 else (low, level)
+        return level
+
+    def _outlines(self, level: float) -> Iterator[tuple[int, list[np.ndarray]]]:
+        """Each piece as its outline and then its holes, which wind the other way."""
+        for index, generator in self._slices.items():
+            pieces: Any = generator.filled(level, np.inf)
+            for points, offsets in zip(*pieces, strict=True):
+                rings = [points[start:stop] for start, stop in itertools.pairwise(offsets)]
+                if rings := [ring for ring in rings if abs(_area(ring)) > _SMALLEST_AREA_PIXELS]:
+                    yield index, rings
+
+
+def _sample_indices(axis: slice) -> np.ndarray:
+    """Where refined samples lie. The outermost go to the block's edge, perhaps the scan's."""
+    indices = (np.arange(axis.start * _SPLITS, axis.stop * _SPLITS) + 0.5) / _SPLITS - 0.5
+    indices[[0, -1]] = axis.start - 0.5, axis.stop - 0.5
+    return indices
+
+
+def _area(ring: np.ndarray) -> float:
+    """The signed area of a ring whose last point repeats its first."""
+    return float(ring[:-1, 0] @ ring[1:, 1] - ring[1:, 0] @ ring[:-1, 1]) / 2
+
+
+def _keyhole(rings: list[np.ndarray]) -> np.ndarray:
+    """One open polygon. Each hole is entered from the nearest point drawn so far."""
+    polygon, holes = rings[0][:-1], [ring[:-1] for ring in rings[1:]]
+    # From left to right, so that a channel never has to cross a hole that is still to come.
+    for hole in sorted(holes, key=lambda points: points[:, 0].min()):
+        entry = hole[:, 0].argmin()
+        offsets = polygon - hole[entry]
+        door = int(np.where(offsets[:, 0] <= 0, np.hypot(*offsets.T), np.inf).argmin())
+        polygon = np.vstack([polygon[: door + 1], hole[entry:], hole[: entry + 1], polygon[door:]])
+    return polygon

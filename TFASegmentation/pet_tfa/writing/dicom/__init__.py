@@ -1,0 +1,1 @@
+"""DICOM objects in the study and frame of reference of the scan."""
