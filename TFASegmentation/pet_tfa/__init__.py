@@ -1,1 +1,66 @@
-"""Tumor-fraction estimation for PET. Research software, not a medical device."""
+"""Tumor-fraction estimation for PET. Research software, not a medical device.
+
+Example:
+    >>> import pet_tfa
+    >>> scan = pet_tfa.read_scan("pet-folder")
+    >>> result = pet_tfa.estimate(scan, at=[(-39.8, -25.8, -98.6)])
+    >>> pet_tfa.write_results(result, "out")
+
+Each name is imported on first use, so ``import pet_tfa`` itself costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pet_tfa.errors import InputError
+from pet_tfa.version import __version__
+
+if TYPE_CHECKING:
+    from pet_tfa.cohort import find_cases, run_cohort
+    from pet_tfa.estimation import estimate, load_model
+    from pet_tfa.grid import Grid
+    from pet_tfa.measurement import evaluate, measure_lesions
+    from pet_tfa.reading import SuvOverrides, read_delineation, read_scan
+    from pet_tfa.result import Estimate
+    from pet_tfa.scan import Scan
+    from pet_tfa.writing import write_results
+
+__all__ = [
+    "Estimate",
+    "Grid",
+    "InputError",
+    "Scan",
+    "SuvOverrides",
+    "__version__",
+    "estimate",
+    "evaluate",
+    "find_cases",
+    "load_model",
+    "measure_lesions",
+    "read_delineation",
+    "read_scan",
+    "run_cohort",
+    "write_results",
+]
+
+_HOMES = {
+    "cohort": ("find_cases", "run_cohort"),
+    "estimation": ("estimate", "load_model"),
+    "grid": ("Grid",),
+    "measurement": ("evaluate", "measure_lesions"),
+    "reading": ("SuvOverrides", "read_delineation", "read_scan"),
+    "result": ("Estimate",),
+    "scan": ("Scan",),
+    "writing": ("write_results",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

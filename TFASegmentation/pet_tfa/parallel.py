@@ -9,13 +9,16 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from pet_tfa.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 __all__ = ["run_tasks"]
 
@@ -68,7 +71,7 @@ def run_tasks(
     if jobs < 1:
         raise InputError(f"The number of jobs must be 1 or more, not {jobs}.")
     if scheduler is not None:
-        return _on_cluster(function, list(items), scheduler, on_crash)
+        return _on_cluster(function, list(items), _connect(scheduler), on_crash)
     if jobs > 1:
         return _in_processes(function, list(items), jobs, on_crash)
     return ((item, function(item)) for item in items)
@@ -136,23 +139,28 @@ def _prepare_worker(threads: int, lifeline: Any) -> None:
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _on_cluster(
-    function: Callable[[Item], Result],
-    items: list[Item],
-    scheduler: str,
-    on_crash: Callable[[Item], Result],
-) -> Iterator[tuple[Item, Result]]:
+def _connect(scheduler: str) -> Client:
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client
     except ImportError as error:
         raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from error
     try:
-        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler}. Give the address that `dask scheduler` "
             "prints, in the form tcp://HOST:8786."
         ) from error
+
+
+def _on_cluster(
+    function: Callable[[Item], Result],
+    items: list[Item],
+    client: Client,
+    on_crash: Callable[[Item], Result],
+) -> Iterator[tuple[Item, Result]]:
+    from distributed import KilledWorker, as_completed
+
     with client:
         # Dask takes tuples and dataclasses apart in search of futures; a partial stays whole.
         pending = {
@@ -164,6 +172,10 @@ def _on_cluster(
                 result = future.result()
             except KilledWorker:
                 result = on_crash(item)
+            except CancelledError as error:
+                raise InputError(
+                    "The Dask scheduler was lost. Run the same command again to resume."
+                ) from error
             future.release()
             yield item, result
 

@@ -9,16 +9,17 @@ from pathlib import Path
 
 from pet_tfa.cohort import naming
 from pet_tfa.cohort.case import Case
-from pet_tfa.cohort.folder import cases_in_folder
 from pet_tfa.cohort.listing import cases_in_listing
 from pet_tfa.errors import InputError
+
+_logger = logging.getLogger(__name__)
 
 
 def find_cases(
     path: str | Path,
     *,
     exclude: Path | None = None,
-    note: Callable[[str], None] = logging.getLogger(__name__).info,
+    note: Callable[[str], None] = _logger.info,
 ) -> list[Case]:
     """The cases of a cohort, in a fixed order. Only names and headers are read.
 
@@ -29,6 +30,8 @@ def find_cases(
     """
     path = Path(os.path.abspath(path))
     if os.path.isdir(path):
+        from pet_tfa.cohort.folder import cases_in_folder
+
         cases = cases_in_folder(path, exclude, note)
     elif not os.path.isfile(path):
         raise InputError(f"There is no folder or file {path}.")

@@ -21,6 +21,8 @@ def cases_in_folder(root: Path, exclude: Path | None, note: Callable[[str], None
     scans = _without_copies(_scans(found), identities, root, note)
     references: dict[Found, list[Found]] = defaultdict(list)
     for item in found:
+        if item.role == "other" and not item.is_dicom:
+            note(f"Left out {item.path.relative_to(root)}: its name says that it is not PET.")
         if item.role == "delineation":
             owners = _owners(item, scans, identities, root)
             for scan in owners:
@@ -48,7 +50,7 @@ def cases_in_folder(root: Path, exclude: Path | None, note: Callable[[str], None
 def _scans(found: list[Found]) -> list[Found]:
     """Corrected PET, and for a patient who has none, the next best, so that none goes missing."""
     scans = [item for item in found if item.role == "scan"]
-    for role in ("uncorrected", "other"):
+    for role in ("unfit", "other"):
         served = {scan.patient_id for scan in scans if scan.series}
         for item in found:
             if item.role == role and item.series and item.patient_id not in served:
@@ -67,7 +69,7 @@ def _without_copies(
         return 0 if scan.series else 1 if "suv" in scan.path.name.lower() else 2
 
     def rank(scan: Found) -> tuple[bool, int, int]:
-        doubtful = scan.role != "scan" or (scan.is_dicom and not scan.series)
+        doubtful = scan.role != "scan" or not (scan.series or scan.spacing_mm)
         return doubtful, len(scan.path.parts), form(scan)
 
     best: dict[Identity, Found] = {}
@@ -76,12 +78,20 @@ def _without_copies(
     kept = []
     for scan in scans:
         chosen = best[identities[scan]]
-        if form(scan) == form(chosen):
+        if form(scan) == form(chosen) or not _same_voxels(scan, chosen):
             kept.append(scan)
         else:
             copy, original = scan.path.relative_to(root), chosen.path.relative_to(root)
             note(f"Left out {copy}: taken for a copy of {original}.")
     return kept
+
+
+def _same_voxels(first: Found, second: Found) -> bool:
+    """Whether the voxel sizes agree, as far as they are known, in any order of axes."""
+    if any(not scan.spacing_mm and not scan.series for scan in (first, second)):
+        return False
+    fewer, more = sorted((first.spacing_mm, second.spacing_mm), key=len)
+    return all(any(abs(size - other) < 0.01 for other in more) for size in fewer)
 
 
 def _owners(
@@ -96,7 +106,11 @@ def _owners(
         return whole[: len(start)] == start
 
     # p7_mask_anna belongs to p7_pet; a scan without a name of its own owns all only if alone.
-    named = [s for s in scans if starts(own, identities[s]) and (identities[s] or len(scans) == 1)]
+    named = [
+        s
+        for s in scans
+        if starts(own, identities[s]) and (identities[s] or not own or len(scans) == 1)
+    ]
     if named:
         return _highest(named, lambda scan: len(identities[scan]))
     # labels/p7 belongs to images/p7_0000, and p7/anna_mask to p7/baseline.

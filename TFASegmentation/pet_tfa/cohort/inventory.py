@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pet_tfa.cohort import naming
+from pet_tfa.errors import InputError
+from pet_tfa.reading.dicom.files import DicomFile, read_file
+from pet_tfa.reading.dicom.frames import frames_of
+from pet_tfa.reading.dicom.series import is_pet, why_projection, why_uncorrected
+from pet_tfa.reading.images.file import open_image
+from pet_tfa.reading.images.headers import is_image_file
+from pet_tfa.reading.paths import reading
 
-if TYPE_CHECKING:
-    from pydicom import Dataset
-
-Role = Literal["scan", "uncorrected", "delineation", "other"]
-
-_RESULT_FILES = frozenset(
-    {"fraction.nii.gz", "suv.nii.gz", "isocontours.seg.nrrd"}
-    | {"rtstruct.dcm", "seg.dcm", "fraction.dcm"}
-)
+Role = Literal["scan", "unfit", "delineation", "other"]
+"""An unfit scan is PET without attenuation correction, or a projection of PET."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Found:
     series: str = ""
     series_number: str = ""
     frame: str = ""
+    spacing_mm: tuple[float, ...] = ()
     patient_id: str = field(default="", repr=False)
     positions: frozenset[str] = field(default=frozenset(), repr=False)
 
@@ -42,11 +42,11 @@ class Found:
 def take_inventory(root: Path, exclude: Path | None, note: Callable[[str], None]) -> list[Found]:
     """Everything of interest below ``root``, in path order, leaving out our own results."""
     found: list[Found] = []
-    for folder, files in _walk(root, {exclude.resolve()} if exclude else set(), note):
+    for folder, files in walk(root, {os.path.realpath(exclude)} if exclude else set(), note):
         others = []
         for path in files:
-            if path.name.lower().endswith(naming.IMAGE_SUFFIXES):
-                found.append(Found(path, _role_of_image(path, root)))
+            if is_image_file(path):
+                found.append(_describe_image(path, root))
             elif path.suffix.lower() == ".zip":
                 found.append(Found(path, "scan", is_dicom=True))
             else:
@@ -55,11 +55,14 @@ def take_inventory(root: Path, exclude: Path | None, note: Callable[[str], None]
     return _join_split_series(found)
 
 
-def _walk(
-    folder: Path, barred: set[Path], note: Callable[[str], None]
+def walk(
+    folder: Path, barred: Set[str] = frozenset(), note: Callable[[str], None] = lambda _: None
 ) -> Iterator[tuple[Path, list[Path]]]:
-    """Follow links, but never back into a folder that is being walked."""
-    if (real := folder.resolve()) in barred:
+    """Each folder with its files, but for hidden ones and our own results.
+
+    Links are followed, though never into a ``barred`` real path or back into their own parents.
+    """
+    if (real := os.path.realpath(folder)) in barred:
         return
     try:
         names = sorted(os.listdir(folder))
@@ -68,14 +71,27 @@ def _walk(
         return
     if naming.MARKER_FILE in names:
         return
-    ours = _RESULT_FILES if {"result.json", "lesions.csv"} <= set(names) else frozenset()
+    ours = naming.RESULT_FILES if {"result.json", "lesions.csv"} <= set(names) else ()
     paths = [folder / n for n in names if not n.startswith((".", "__MACOSX")) and n not in ours]
     yield folder, [path for path in paths if os.path.isfile(path) or not os.path.exists(path)]
     for path in filter(os.path.isdir, paths):
-        yield from _walk(path, barred | {real}, note)
+        yield from walk(path, barred | {real}, note)
 
 
-def _role_of_image(path: Path, root: Path) -> Role:
+def _describe_image(path: Path, root: Path) -> Found:
+    try:
+        with reading(path):
+            image = open_image(path)
+    except InputError:  # It is raised again when the case is read.
+        return Found(path, _role_of_image(path, root, holds_bytes=False))
+    role = _role_of_image(
+        path, root, holds_bytes=image.holds_integers and image.stored.itemsize == 1
+    )
+    return Found(path, role, spacing_mm=tuple(image.grid.spacing_mm))
+
+
+def _role_of_image(path: Path, root: Path, holds_bytes: bool) -> Role:
+    """Go by the names of file and folder, and then by the voxels: PET never fits in 8 bits."""
     in_order = naming.words(path.name)
     words = set(in_order)
     folder = set(naming.words(path.parent.name)) if path.parent != root else set()
@@ -87,25 +103,12 @@ def _role_of_image(path: Path, root: Path) -> Role:
     ):
         return "delineation"
     if words & naming.PET_WORDS and not words & {"nac", "mip"}:
-        return "delineation" if words & naming.TUMOR_WORDS and _holds_bytes(path) else "scan"
+        return "delineation" if words & naming.TUMOR_WORDS and holds_bytes else "scan"
     if words & naming.OTHER_IMAGE_WORDS or (folder and folder <= naming.OTHER_IMAGE_WORDS):
         return "other"
     if words and words <= naming.TUMOR_WORDS:
         return "delineation"
-    return "delineation" if _holds_bytes(path) else "scan"
-
-
-def _holds_bytes(path: Path) -> bool:
-    """Whether voxels have 8 bits, as in label maps and never in PET."""
-    import SimpleITK as sitk
-
-    reader = sitk.ImageFileReader()
-    reader.SetFileName(os.fsencode(path).decode(errors="replace"))
-    try:
-        reader.ReadImageInformation()
-    except RuntimeError:
-        return False
-    return reader.GetPixelID() in (sitk.sitkUInt8, sitk.sitkInt8)
+    return "delineation" if holds_bytes else "scan"
 
 
 def _dicom_in(folder: Path, files: list[Path]) -> list[Found]:
@@ -125,38 +128,39 @@ def _dicom_in(folder: Path, files: list[Path]) -> list[Found]:
 
 
 def _describe_dicom(path: Path) -> Found | None:
-    import pydicom
-
     try:
-        with warnings.catch_warnings(action="ignore"):  # They may quote a patient's name.
-            header = pydicom.dcmread(path, stop_before_pixels=True, force=True, defer_size=65536)
-            if "SeriesInstanceUID" not in header:
+        with reading(path):
+            file = read_file(path)
+            if file is None or not (tags := file.tags).text("SeriesInstanceUID"):
                 return None
-            role = _role_of_dicom(header)
-            frames = header.get("ReferencedFrameOfReferenceSequence") or [header]
+            role = _role_of_dicom(file)
             return Found(
                 path if role == "delineation" else path.parent,
                 role,
                 is_dicom=True,
-                series=str(header.SeriesInstanceUID),
-                series_number=str(header.get("SeriesNumber") or ""),
-                frame=str(frames[0].get("FrameOfReferenceUID") or ""),
-                patient_id=str(header.get("PatientID") or ""),
-                positions=frozenset({str(header.get("ImagePositionPatient"))}),
+                series=tags.text("SeriesInstanceUID"),
+                series_number=tags.text("SeriesNumber"),
+                frame=tags.item("ReferencedFrameOfReferenceSequence").text("FrameOfReferenceUID")
+                or tags.text("FrameOfReferenceUID"),
+                spacing_mm=tuple(tags.numbers("PixelSpacing")),
+                patient_id=tags.text("PatientID"),
+                positions=frozenset({tags.text("ImagePositionPatient")}),
             )
-    except Exception:  # A stray file can fail in any way.
+    except InputError:
         return None
 
 
-def _role_of_dicom(header: Dataset) -> Role:
-    modality = header.get("Modality")
-    if modality in ("RTSTRUCT", "SEG"):
+def _role_of_dicom(file: DicomFile) -> Role:
+    if file.tags.code("Modality") in ("RTSTRUCT", "SEG"):
         return "delineation"
-    if modality != "PT":
+    if not is_pet(file):
         return "other"
-    described = naming.words(str(header.get("SeriesDescription", "")))
-    corrected = "ATTN" in (header.get("CorrectedImage") or "") and "nac" not in described
-    return "scan" if corrected else "uncorrected"
+    try:
+        tags = frames_of(file)[0].tags
+    except InputError:
+        tags = file.tags
+    is_projection = why_projection(tags) or "mip" in naming.words(tags.text("SeriesDescription"))
+    return "unfit" if is_projection or why_uncorrected(tags) else "scan"
 
 
 def _join_split_series(found: list[Found]) -> list[Found]:

@@ -13,10 +13,13 @@ SUMMARY_FILE = "summary.json"
 REPORT_FILE = "summary.html"
 MARKER_FILE = ".tfa-batch.json"
 RECORD_FILE = "batch-record.json"
+SCORES_FILE = "scores.json"
+RESULT_FILES = (
+    *("fraction.nii.gz", "suv.nii.gz", "isocontours.seg.nrrd", "lesions.csv", "result.json"),
+    *("report.html", "rtstruct.dcm", "seg.dcm", "fraction.dcm", SCORES_FILE),
+)
 
-IMAGE_SUFFIXES = (".nii.gz", ".nii", ".nrrd", ".nhdr", ".mha", ".mhd")
-
-PET_WORDS = frozenset({"pet", "pt", "suv", "suvbw", "fdg", "petct"})
+PET_WORDS = frozenset({"pet", "suv", "suvbw"})
 DELINEATION_WORDS = frozenset(
     {"mask", "masks", "seg", "segs", "segmentation", "segmentations", "label", "labels"}
     | {"labelmap", "labelstr", "labelsts", "truth", "groundtruth", "gt", "gtv", "roi", "voi"}
@@ -30,7 +33,7 @@ _GENERIC_WORDS = (
     | OTHER_IMAGE_WORDS
     | {"image", "images", "imagestr", "imagests", "img", "scan", "scans", "volume", "ac", "bw"}
     | {"dicom", "dcm", "nifti", "nii", "nrrd", "fraction", "ground", "tumor", "tumour"}
-    | {"reference", "references", "ref"}
+    | {"reference", "references", "ref", "pt", "fdg", "petct"}
 )
 
 _NAME_BYTES = 80

@@ -1,0 +1,130 @@
+"""``tfa estimate``: one scan in, a folder of results out."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from pet_tfa.cli import options
+from pet_tfa.cli.parsing import add_progress_option, numbers, positive_integer
+from pet_tfa.cli.text import fixed, print_remark, print_table
+from pet_tfa.errors import InputError
+from pet_tfa.progress import console_progress
+
+if TYPE_CHECKING:
+    from pet_tfa.result import Estimate
+
+SUMMARY = "estimate the tumor fractions of one scan"
+_ESTIMATING_SHARE = 0.7
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the sub-command's arguments."""
+    parser.add_argument(
+        "scan",
+        type=options.path,
+        metavar="SCAN",
+        help="a DICOM folder, file or zip, or a NIfTI, NRRD or MHA file",
+    )
+    options.add_output_option(parser)
+    parser.add_argument("--series", help="number, description or UID, where several series fit")
+    add_progress_option(parser)
+    parser.set_defaults(progress="bar" if sys.stderr and sys.stderr.isatty() else "none")
+
+    where = parser.add_argument_group("which tumors (by default, all that are found), in LPS mm")
+    where.add_argument(
+        "--at",
+        type=numbers(3),
+        action="append",
+        default=[],
+        metavar="X,Y,Z",
+        help="the lesion at this point; repeatable",
+    )
+    where.add_argument(
+        "--box", type=numbers(6), metavar="X0,Y0,Z0,X1,Y1,Z1", help="the tumor inside this box"
+    )
+    for name, effect in {"--include": "count", "--exclude": "leave out"}.items():
+        where.add_argument(
+            name,
+            type=_lesion_ids,
+            action="extend",
+            default=[],
+            metavar="ID,ID",
+            help=f"{effect} these lesions, by their ids in an earlier run",
+        )
+    options.add_method_options(parser)
+    options.add_suv_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Read, estimate, write, and say what was found."""
+    from pet_tfa.reading import read_scan
+
+    if both := set(args.include) & set(args.exclude):
+        raise InputError(f"Lesion {min(both)} is given to both --include and --exclude.")
+    options.check_writable(args.output)
+    scan = read_scan(args.scan, series=args.series, overrides=options.suv_overrides(args))
+
+    from pet_tfa.estimation import estimate
+    from pet_tfa.writing import write_results
+
+    with console_progress(args.progress) as progress:
+        result = estimate(
+            scan,
+            at=args.at,
+            box=args.box,
+            model=args.model,
+            detector=args.detector,
+            device=args.device,
+            method=args.method,
+            progress=lambda done, message: progress(done * _ESTIMATING_SHARE, message),
+        )
+        result = _with_choices(result, set(args.include), set(args.exclude))
+        progress(_ESTIMATING_SHARE, "Writing the results")
+        write_results(result, args.output)
+        progress(1.0, "Done")
+    _describe(result)
+    print(f"Report: {args.output.absolute() / 'report.html'}")
+
+
+def _lesion_ids(text: str) -> list[int]:
+    return [positive_integer(part.strip()) for part in text.split(",")]
+
+
+def _with_choices(result: Estimate, include: set[int], exclude: set[int]) -> Estimate:
+    if not include and not exclude:
+        return result
+    chosen = {lesion.id for lesion in result.included} | include
+    # The first call refuses an id that is not listed, also among those to leave out.
+    return result.including(chosen | exclude).including(chosen - exclude)
+
+
+def _describe(result: Estimate) -> None:
+    from pet_tfa.measurement import measure_lesions
+
+    for warning in result.warnings:
+        print_remark("warning", warning)
+    print(result.scan.units_note)
+    lesions = measure_lesions(result)
+    if lesions:
+        print_table(
+            ("id", "MTV ml", "SUVmax", "SUVmean", "TLG g", "x,y,z mm", "confidence", ""),
+            (
+                (
+                    str(lesion.id),
+                    fixed(lesion.mtv_ml, 2),
+                    fixed(lesion.suv_max, 1),
+                    fixed(lesion.suv_mean, 1),
+                    fixed(lesion.tlg_g, 1),
+                    ",".join(fixed(coordinate, 1) for coordinate in lesion.position_mm),
+                    fixed(lesion.confidence, 2),
+                    "" if lesion.included else "excluded",
+                )
+                for lesion in lesions
+            ),
+        )
+    if volumes_ml := [lesion.mtv_ml for lesion in lesions if lesion.included]:
+        print(f"Total MTV: {sum(volumes_ml):.2f} ml")
+    else:
+        print("No lesion is included; --include ID counts one." if lesions else "No tumor found.")

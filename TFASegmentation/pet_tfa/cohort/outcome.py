@@ -1,0 +1,54 @@
+"""What became of each case, and of the cohort."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One case after its run. Every field is a plain JSON value.
+
+    Attributes:
+        case: The case's name, which is also its folder's.
+        status: "done"; "failed"; or "unscored" where only the delineation could not be read.
+        message: Why the case failed, or was not scored.
+        is_suv: Whether SUV was known; None for a failed case.
+        lesions: The rows of the case's lesion table.
+        warnings: The estimate's warnings.
+        scores: What ``measurement.evaluate`` gave, without the rows of slices and lesions.
+        resumed: Whether an earlier run's results were kept.
+    """
+
+    case: str
+    status: str
+    message: str = ""
+    is_suv: bool | None = None
+    lesions: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    scores: dict[str, Any] | None = None
+    resumed: bool = False
+
+
+@dataclass(frozen=True)
+class CohortResult:
+    """A finished run.
+
+    Attributes:
+        outcomes: One for each case, in the cohort's order.
+        notes: What was passed over or assumed while the cases were found.
+        statistics: Means over the scored cases with 95% intervals, as in ``summary.json``.
+        report: The summary's HTML file.
+    """
+
+    outcomes: tuple[Outcome, ...]
+    notes: tuple[str, ...]
+    statistics: dict[str, Any]
+    report: Path
+
+    @property
+    def failed(self) -> tuple[Outcome, ...]:
+        """The cases that need attention."""
+        return tuple(outcome for outcome in self.outcomes if outcome.status != "done")

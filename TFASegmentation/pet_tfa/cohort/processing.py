@@ -1,0 +1,108 @@
+"""Estimate, write and score one case. This is what runs on a worker."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pet_tfa.atomic import write_json
+from pet_tfa.cohort import naming, resume
+from pet_tfa.cohort.case import Case
+from pet_tfa.cohort.outcome import Outcome
+from pet_tfa.errors import InputError
+from pet_tfa.estimation import estimate
+from pet_tfa.measurement import evaluate, measure_lesions
+from pet_tfa.reading import list_structures
+from pet_tfa.result import Estimate
+from pet_tfa.writing import write_results
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all cases of a run share.
+
+    Attributes:
+        directory: Holds a folder for each case.
+        model: A shipped model's name, or an absolute path.
+        detector: Likewise.
+        device: "auto", "cpu" or "cuda".
+        settings: Whatever else changes results, as plain JSON values.
+    """
+
+    directory: Path
+    model: str
+    detector: str
+    device: str
+    settings: dict[str, Any]
+
+
+def process_case(job: Job, case: Case) -> Outcome:
+    """Bring a case's folder up to date. Whatever goes wrong becomes the outcome."""
+    try:
+        return _process(job, case)
+    except InputError as error:
+        message = str(error)
+    except MemoryError:
+        message = "There is not enough memory. Run fewer jobs at a time."
+    except Exception as error:  # Its own text is left out: it may quote a header.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = (
+            f"Unexpected {type(error).__name__} at {Path(place.filename).name}:{place.lineno}. "
+            "Run `tfa estimate` on this scan for the details."
+        )
+    if (job.directory / case.name / naming.RECORD_FILE).exists():
+        message += " The case's folder is from an earlier run."
+    return Outcome(case.name, "failed", message)
+
+
+def _process(job: Job, case: Case) -> Outcome:
+    if case.problem:
+        raise InputError(case.problem)
+    folder = job.directory / case.name
+    unused = {"detector": None} if case.points or case.box else {}
+    inputs = resume.fingerprint(case, {**job.settings, **unused})
+    if kept := resume.kept_outcome(folder, inputs):
+        return kept
+    result = estimate(
+        case.read_scan(),
+        at=case.points,
+        box=case.box,
+        model=job.model,
+        detector=job.detector,
+        device=job.device,
+        method=job.settings["method"],
+    )
+    outcome = Outcome(
+        case.name,
+        "done",
+        is_suv=bool(result.scan.is_suv),
+        lesions=[asdict(lesion) for lesion in measure_lesions(result)],
+        warnings=list(result.warnings),
+    )
+    write_results(result, folder)
+    (folder / naming.SCORES_FILE).unlink(missing_ok=True)
+    try:
+        outcome = _score(job, case, result, outcome)
+    except InputError as error:
+        return replace(outcome, status="unscored", message=str(error))
+    resume.write_record(folder, inputs, outcome)
+    return outcome
+
+
+def _score(job: Job, case: Case, result: Estimate, outcome: Outcome) -> Outcome:
+    # A delineation that was merely found in a folder need not say which structure is the tumor.
+    if job.settings["from_folder"] and case.structure is None:
+        for path in case.references.values():
+            if len(names := list_structures(path)) > 1:
+                message = f"Not scored: {path.name} holds {', '.join(names)}. Give --structure."
+                return replace(outcome, message=message)
+    if not case.references:
+        return outcome
+    references = case.read_references(result.scan, ignore_frame=job.settings["ignore_frame"])
+    scores = evaluate(result.fraction, references, result.scan.grid)
+    write_json(job.directory / case.name / naming.SCORES_FILE, scores)
+    for reader in scores["readers"].values():
+        del reader["slices"], reader["lesions"]
+    return replace(outcome, scores=scores)

@@ -1,0 +1,109 @@
+"""Decide by content whether a case's results can be kept.
+
+A record is the last file written for a case. It holds a checksum of all that went in and of
+each file that came out, so a kill at any moment leaves either a true record or one that fails.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from pet_tfa.atomic import write_json
+from pet_tfa.cohort import naming
+from pet_tfa.cohort.case import Case
+from pet_tfa.cohort.inventory import walk
+from pet_tfa.cohort.outcome import Outcome
+from pet_tfa.errors import InputError
+from pet_tfa.reading.dicom.files import list_series_of, read_file
+from pet_tfa.reading.images.headers import is_image_file, read_storage
+from pet_tfa.reading.paths import reading
+
+FORMAT_VERSION = 1
+
+
+def claim_folder(directory: Path) -> None:
+    """Mark a folder as batch results, which keeps it out of any cohort around it."""
+    marker = directory / naming.MARKER_FILE
+    version = _read_json(marker).get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{directory} holds a batch of format {version}, and this release reads format "
+            f"{FORMAT_VERSION}. Upgrade pet-tfa, or give a new folder."
+        )
+    write_json(marker, {"format": "pet-tfa batch", "format_version": FORMAT_VERSION})
+
+
+def fingerprint(case: Case, settings: Mapping[str, object]) -> str:
+    """A checksum of the case's files and values, and the run's settings. Paths do not count."""
+    references = {reader: _checksums(path) for reader, path in case.references.items()}
+    described = {**asdict(case), "scan": _checksums(case.scan), "references": references}
+    del described["patient"]
+    text = json.dumps([described, settings], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def write_record(folder: Path, inputs: str, outcome: Outcome) -> None:
+    """Vouch for the results that are now in ``folder``."""
+    outputs = {name: _checksum(folder / name) for name in naming.RESULT_FILES}
+    record = {"inputs": inputs, "outputs": outputs, "outcome": asdict(outcome)}
+    write_json(
+        folder / naming.RECORD_FILE,
+        {"format_version": FORMAT_VERSION, **record, "checksum": _seal(record)},
+    )
+
+
+def kept_outcome(folder: Path, inputs: str) -> Outcome | None:
+    """The recorded outcome, if these inputs made it and its files are whole."""
+    record = _read_json(folder / naming.RECORD_FILE)
+    if record.get("format_version") != FORMAT_VERSION or record.get("inputs") != inputs:
+        return None
+    outputs = {name: _checksum(folder / name) for name in naming.RESULT_FILES}
+    present = {"inputs": inputs, "outputs": outputs, "outcome": record.get("outcome")}
+    if _seal(present) != record.get("checksum"):
+        return None
+    return replace(Outcome(**record["outcome"]), resumed=True)
+
+
+def _seal(record: Mapping[str, object]) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+
+
+def _read_json(path: Path) -> dict:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _checksums(source: Path) -> list[str]:
+    """Of every file that reading ``source`` may draw on. Faults are for the reader to name."""
+    files: list[Path] = []
+    with suppress(InputError), reading(source):
+        if source.is_dir():
+            files = [file for _, inside in walk(source) for file in inside]
+        elif is_image_file(source):
+            files = list({source, read_storage(source).path})
+        elif source.suffix.lower() == ".zip":
+            files = [source]
+        else:  # One DICOM file stands for its whole series.
+            files = [source, *_series_beside(source)]
+    return sorted(filter(None, map(_checksum, files)))
+
+
+def _series_beside(path: Path) -> list[Path]:
+    file = read_file(path)
+    return [Path(mate.name) for mate in list_series_of(file).files] if file else []
+
+
+def _checksum(path: Path) -> str | None:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

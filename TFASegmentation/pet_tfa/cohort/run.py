@@ -1,0 +1,144 @@
+"""Run a whole cohort, and write its table and summary."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pet_tfa.cohort.case import Case
+from pet_tfa.cohort.discovery import find_cases
+from pet_tfa.cohort.outcome import CohortResult, Outcome
+from pet_tfa.errors import InputError
+from pet_tfa.parallel import WORKER_DIED, run_tasks
+from pet_tfa.progress import Progress, silent
+from pet_tfa.reading import SuvOverrides
+from pet_tfa.version import __version__
+
+
+def run_cohort(
+    cohort: str | Path,
+    directory: str | Path,
+    *,
+    model: str | Path = "default",
+    detector: str | Path = "detector",
+    device: str = "auto",
+    method: str = "tfa",
+    structure: str | None = None,
+    ignore_frame: bool = False,
+    units: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> CohortResult:
+    """Estimate and score every case of a folder tree or CSV file; the same call resumes.
+
+    A bad case is recorded in the result, and the rest go on.
+
+    Args:
+        cohort: What `find_cases` takes.
+        directory: Gets a folder for each case, the cohort's tables and its summary.
+        model: As for ``estimate``, like ``detector``, ``device`` and ``method``.
+        structure: For the cases that name none of their own, like ``units``.
+        ignore_frame: Accept delineations from another frame of reference.
+        jobs: Cases at a time, each in a process of its own.
+        scheduler: Address of a Dask scheduler, to run on its workers.
+        progress: Told after each case.
+
+    Raises:
+        InputError: No case could be started, or the summary cannot be written.
+    """
+    from pet_tfa.cohort import resume
+    from pet_tfa.cohort.processing import Job, process_case
+    from pet_tfa.cohort.summary import summarise
+
+    directory = Path(os.path.abspath(directory))
+    notes: list[str] = []
+    cases = find_cases(cohort, exclude=directory, note=notes.append)
+    cases = [_with_defaults(case, structure, SuvOverrides(units=units)) for case in cases]
+    _check_apart(Path(cohort), cases, directory)
+    settings = {
+        "software_version": __version__,
+        "from_folder": os.path.isdir(cohort),
+        "ignore_frame": ignore_frame,
+        **_describe_method(method, model, detector, cases, "auto" if scheduler else device),
+    }
+    job = Job(
+        directory,
+        model=_from_anywhere(model),
+        detector=_from_anywhere(detector),
+        device=device,
+        settings=settings,
+    )
+    tasks = run_tasks(
+        partial(process_case, job),
+        cases,
+        jobs=jobs,
+        scheduler=scheduler,
+        on_crash=lambda case: Outcome(case.name, "failed", WORKER_DIED),
+    )
+    resume.claim_folder(directory)
+    outcomes: dict[str, Outcome] = {}
+    progress(0.0, f"0 of {len(cases)} cases")
+    for case, outcome in tasks:
+        outcomes[case.name] = outcome
+        latest = f"{case.name}: {'kept' if outcome.resumed else outcome.status}"
+        progress(len(outcomes) / len(cases), f"{len(outcomes)} of {len(cases)} cases ({latest})")
+    return summarise(cases, [outcomes[case.name] for case in cases], notes, settings, directory)
+
+
+def _with_defaults(case: Case, structure: str | None, defaults: SuvOverrides) -> Case:
+    own = case.overrides or SuvOverrides()
+    overrides = replace(own, units=own.units or defaults.units)
+    return replace(case, structure=case.structure or structure, overrides=overrides)
+
+
+def _check_apart(cohort: Path, cases: Sequence[Case], directory: Path) -> None:
+    """A result could replace an input of the same name, such as a true ``fraction.nii.gz``."""
+    inputs = (path for case in cases for path in (case.scan, *case.references.values()))
+    results = os.path.realpath(directory)
+    for path in (cohort, *inputs):
+        if Path(os.path.realpath(path)).is_relative_to(results):
+            raise InputError(
+                f"The folder for the results, {directory}, holds the input {path}. Give the "
+                "results a folder of their own, which may lie inside the cohort's."
+            )
+
+
+def _describe_method(
+    method: str, model: str | Path, detector: str | Path, cases: Sequence[Case], device: str
+) -> dict[str, Any]:
+    """Name what will make the estimates, and refuse once what would fail for every case."""
+    from pet_tfa.estimation import load_model
+
+    described: dict[str, Any] = {"method": method, "model": None, "detector": None}
+    if method != "tfa":
+        from pet_tfa.estimation.classical import METHODS
+
+        if method not in METHODS:
+            choices = ", ".join(["tfa", *METHODS])
+            raise InputError(f"There is no method {method!r}. Choose from {choices}.")
+        if not any(case.points or case.box or case.problem for case in cases):
+            raise InputError(
+                f"The method {method} cannot find tumors. Give the cohort as a CSV file with a "
+                "click or a box for each scan."
+            )
+        return described
+
+    from pet_tfa.estimation.runner import choose_device
+
+    choose_device(device)
+    described["model"] = load_model(model).summary()
+    if not all(case.points or case.box or case.problem for case in cases):
+        described["detector"] = load_model(detector).summary()
+    return described
+
+
+def _from_anywhere(model: str | Path) -> str:
+    """A worker on another machine starts in another folder."""
+    from pet_tfa.estimation.model_file import SHIPPED_DETECTOR, SHIPPED_MODELS
+
+    return str(model) if model in (*SHIPPED_MODELS, SHIPPED_DETECTOR) else os.path.abspath(model)
