@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pydicom
 import pytest
@@ -102,3 +105,18 @@ def test_a_sarcoma_structure_set_matches_its_mask(shared_data, patient):
     # The contours cut through voxels and the mask is binary, so like is compared with like.
     assert dice(fraction >= 0.5, mask) >= 0.97
     assert fraction.sum() == pytest.approx(mask.sum(), rel=0.02)
+
+
+@pytest.mark.skipif(not shutil.which("plastimatch"), reason="plastimatch is not installed")
+@pytest.mark.parametrize("patient", ["019", "035"])
+def test_fractions_from_contours_agree_with_plastimatch(shared_data, patient, tmp_path):
+    folder = shared_data / "sarcoma" / f"STS_{patient}"
+    grid = read_scan(folder / "PET_image.nii.gz").grid
+    fine = grid.refine((1, 8, 8))
+    fixed, labels = tmp_path / "fine.mha", tmp_path / "labels.mha"
+    sitk.WriteImage(fine.to_image(np.zeros(fine.shape, np.uint8)), str(fixed))
+    contours = next((folder / "dicom" / "mask").iterdir())
+    options = ["--input", contours, "--fixed", fixed, "--output-labelmap", labels]
+    subprocess.run(["plastimatch", "convert", *options], check=True, capture_output=True)
+    theirs = array(labels).reshape(-1, grid.shape[1], 8, grid.shape[2], 8).mean(axis=(2, 4))
+    assert dice(read_delineation(contours, grid), theirs) > 0.985

@@ -18,7 +18,7 @@ def replace_non_finite(values: np.ndarray, name: object) -> list[str]:
     count = 0
     for plane in values:
         bad = ~np.isfinite(plane)
-        if found := np.count_nonzero(bad):
+        if found := int(np.count_nonzero(bad)):
             count += found
             plane[bad] = 0
     if count == values.size:
