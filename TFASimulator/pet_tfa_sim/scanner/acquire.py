@@ -11,7 +11,7 @@ from torch.nn.functional import avg_pool2d
 from pet_tfa_sim.phantom.raster import TumorRaster
 from pet_tfa_sim.scanner.blur import blur_matrix
 from pet_tfa_sim.scanner.osem import osem
-from pet_tfa_sim.scanner.projector import Projector, footprints, make_projector, SparseMatrix
+from pet_tfa_sim.scanner.projector import Projector, SparseMatrix, footprints, make_projector
 from pet_tfa_sim.scanner.settings import Scanner
 
 WATER_PER_MM = 0.0096

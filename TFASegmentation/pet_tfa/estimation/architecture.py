@@ -1,0 +1,63 @@
+"""The settings that a network is built from, which its model file records."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pet_tfa.errors import InputError
+
+MAX_WIDTH = 128
+PROMPT_CHANNELS = 6
+"""Voxel size along three axes, nearness to the click, and two channels for the box."""
+
+
+def _check_width(width: int) -> None:
+    if not isinstance(width, int) or not 1 <= width <= MAX_WIDTH:
+        raise InputError(f"A network's width must be 1 to {MAX_WIDTH}, not {width!r}.")
+
+
+@dataclass(frozen=True)
+class BoundaryArchitecture:
+    """The encoder-decoder that estimates fractions.
+
+    Attributes:
+        width: Filters in the first layer; the paper has 32.
+        slices: Neighbouring slices that it sees, an odd number; the paper has 1.
+        prompted: Whether it also gets the log of each slice, the voxel size, and the click or box.
+        planes: Array axes that it slices along, whose estimates are averaged; 0 is axial.
+    """
+
+    width: int = 16
+    slices: int = 5
+    prompted: bool = True
+    planes: tuple[int, ...] = (0, 1, 2)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "planes", tuple(self.planes))
+        _check_width(self.width)
+        if self.slices not in range(1, 16, 2):
+            raise InputError(f"The number of slices must be odd, 1 to 15, not {self.slices!r}.")
+        if not self.planes or not set(self.planes) <= {0, 1, 2} or len(self.planes) > 3:
+            raise InputError(f"The planes must be some of 0, 1 and 2, not {self.planes!r}.")
+
+    @property
+    def channels(self) -> int:
+        """Input channels."""
+        return 2 * self.slices + PROMPT_CHANNELS if self.prompted else self.slices
+
+
+PAPER = BoundaryArchitecture(width=32, slices=1, prompted=False, planes=(0,))
+"""The network of Liu et al. 2021, exactly."""
+
+
+@dataclass(frozen=True)
+class DetectorArchitecture:
+    """The coarse 3-D network that tells tumors from organs."""
+
+    width: int = 16
+
+    def __post_init__(self) -> None:
+        _check_width(self.width)
+
+
+Architecture = BoundaryArchitecture | DetectorArchitecture

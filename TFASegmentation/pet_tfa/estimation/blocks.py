@@ -1,0 +1,69 @@
+"""Fraction maps that cover only a block of the scan, and their split into lesions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from pet_tfa.estimation.prompts import Index, relative_to
+from pet_tfa.grid import Region, bounding_region
+from pet_tfa.result import FRACTION_TOLERANCE
+
+CORE_FRACTION = 0.3
+"""Voxels above this hold a lesion together; weaker ones only fringe it."""
+
+FRINGE_VOXELS = 3
+
+
+def intersection(a: Region, b: Region) -> Region | None:
+    """The voxels that two blocks share, if any."""
+    shared = tuple(
+        slice(max(s.start, t.start), min(s.stop, t.stop)) for s, t in zip(a, b, strict=True)
+    )
+    return shared if all(axis.start < axis.stop for axis in shared) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Fractions over a region of the scan; they are zero everywhere else."""
+
+    region: Region
+    fraction: np.ndarray
+
+    def over(self, region: Region) -> np.ndarray:
+        """The fractions over another region."""
+        values = np.zeros([axis.stop - axis.start for axis in region], np.float32)
+        if shared := intersection(self.region, region):
+            values[relative_to(shared, region)] = self.fraction[relative_to(shared, self.region)]
+        return values
+
+    def at(self, index: Index) -> float:
+        """The fraction of one voxel."""
+        return self.over(tuple(slice(i, i + 1) for i in index)).item()
+
+    def trimmed(self) -> Block | None:
+        """The smallest block with the same content, or None if that is nothing."""
+        used = bounding_region(self.fraction > 0)
+        if used is None:
+            return None
+        region = tuple(
+            slice(outer.start + inner.start, outer.start + inner.stop)
+            for outer, inner in zip(self.region, used, strict=True)
+        )
+        return Block(region, self.fraction[used])
+
+    def lesions(self) -> list[Block]:
+        """Split into disjoint lesions, largest first, snapping to 0 and 1 within the tolerance."""
+        fraction = np.where(self.fraction > 1 - FRACTION_TOLERANCE, np.float32(1), self.fraction)
+        labels, _ = ndimage.label(fraction >= CORE_FRACTION)
+        cross = ndimage.generate_binary_structure(3, 1)
+        for _ in range(FRINGE_VOXELS):
+            free = (labels == 0) & (fraction >= FRACTION_TOLERANCE)
+            labels[free] = ndimage.grey_dilation(labels, footprint=cross)[free]
+        pieces = [
+            Block(self.region, np.where(labels == label, fraction, np.float32(0))).trimmed()
+            for label in range(1, labels.max() + 1)
+        ]
+        return sorted(filter(None, pieces), key=lambda piece: -piece.fraction.sum())

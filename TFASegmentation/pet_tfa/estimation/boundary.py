@@ -1,0 +1,134 @@
+"""From a click or a box to a lesion's fractions, running the network only where it is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pet_tfa.estimation.architecture import BoundaryArchitecture
+from pet_tfa.estimation.blocks import CORE_FRACTION, Block, intersection
+from pet_tfa.estimation.prompts import (
+    Index,
+    Prompt,
+    Slab,
+    around,
+    box_prompt,
+    click_prompt,
+    encode,
+    peak_prompt,
+)
+from pet_tfa.grid import Region, bounding_region, grow_region
+
+SMALLEST_WINDOW = 32
+CONTEXT_VOXELS = 6
+LARGEST_LESION_MM = 400.0
+MAX_RESEEDS = 4
+SLICES_AT_ONCE = 64
+SPECK_SHARE = 0.05
+"""In a box, pieces smaller than this share of the largest one are dropped."""
+
+
+def _window(region: Region) -> Region:
+    """A block around ``region`` with context, whose sides the network can halve three times."""
+    spans = []
+    for axis in region:
+        size = max(SMALLEST_WINDOW, -(-(axis.stop - axis.start + 2 * CONTEXT_VOXELS) // 8) * 8)
+        start = (axis.start + axis.stop - size) // 2
+        spans.append(slice(start, start + size))
+    return tuple(spans)
+
+
+@dataclass(frozen=True, eq=False)
+class Delineator:
+    """A boundary network at work on one upright volume.
+
+    Attributes:
+        predict: Gives fractions (items, rows, columns) for inputs made by ``encode``.
+    """
+
+    values: np.ndarray
+    spacing_mm: np.ndarray
+    architecture: BoundaryArchitecture
+    predict: Callable[[np.ndarray], np.ndarray]
+
+    def fractions(self, region: Region, prompt: Prompt) -> Block:
+        """The estimate over a region: slice by slice, averaged over the model's planes."""
+        window = _window(region)
+        total = np.zeros([axis.stop - axis.start for axis in region], np.float32)
+        if prompt.reference <= 0:
+            return Block(region, total)
+        for plane in self.architecture.planes:
+            axes = (plane, *(axis for axis in range(3) if axis != plane))
+            rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
+            keep = [
+                slice(region[a].start - window[a].start, region[a].stop - window[a].start)
+                for a in axes[1:]
+            ]
+            slices = np.arange(region[plane].start, region[plane].stop)
+            for first in range(0, len(slices), SLICES_AT_ONCE):
+                part = slice(first, first + SLICES_AT_ONCE)
+                slab = Slab(axes, (slices[part], rows, columns))
+                relative = slab.take(self.values, self.architecture.slices // 2) / prompt.reference
+                inputs = encode(relative, slab, self.spacing_mm, prompt, self.architecture)
+                total.transpose(axes)[part] += self.predict(inputs)[:, keep[0], keep[1]]
+        return Block(region, total / len(self.architecture.planes))
+
+    def in_box(self, box: Region) -> list[Block]:
+        """The lesions inside a box, largest first."""
+        pieces = self.fractions(box, box_prompt(self.values, box, self.spacing_mm)).lesions()
+        pieces = [piece for piece in pieces if piece.fraction.max() >= 0.5]
+        return [p for p in pieces if p.fraction.sum() >= SPECK_SHARE * pieces[0].fraction.sum()]
+
+    def at_click(self, index: Index) -> Block | None:
+        """The lesion at a voxel, if there is one.
+
+        The estimate is repeated from the lesion's own hottest place until that stops moving, so
+        every click in a lesion ends with the same prompt and the same fractions.
+        """
+        first = prompt = click_prompt(self.values, index, self.spacing_mm)
+        lesion = self._grow(prompt)
+        for _ in range(MAX_RESEEDS):
+            if lesion is None:
+                break
+            core = lesion.fraction >= min(0.5, lesion.fraction.max())
+            hottest = peak_prompt(self.values, lesion.region, self.spacing_mm, core)
+            if hottest.seed == prompt.seed:
+                break
+            moved = self._grow(hottest)
+            if moved is None or not (moved.at(index) or moved.at(first.seed or index)):
+                break  # The hotter place is a neighbour, not the lesion that was clicked.
+            prompt, lesion = hottest, moved
+        return lesion
+
+    def _grow(self, prompt: Prompt) -> Block | None:
+        """The lesion at a prompt's seed, widening the search while the lesion reaches its edge."""
+        assert prompt.seed is not None
+        shape = self.values.shape
+        limit = around(prompt.seed, LARGEST_LESION_MM / 2 / self.spacing_mm, shape)
+        region = around(prompt.seed, 9, shape)
+        near = around(prompt.seed, 1, shape)
+        while True:
+            pieces = self.fractions(region, prompt).lesions()
+            lesion = max(pieces, key=lambda piece: piece.over(near).sum(), default=None)
+            if lesion is None or lesion.over(near).max() < CORE_FRACTION:
+                return None
+            wider = intersection(self._widened(region, lesion), limit)
+            if wider is None or wider == region:
+                return lesion
+            region = wider
+
+    def _widened(self, region: Region, lesion: Block) -> Region:
+        """Move out each face of ``region`` that the lesion's core comes near."""
+        core = bounding_region(lesion.over(region) >= CORE_FRACTION)
+        assert core is not None
+        sizes = [axis.stop - axis.start for axis in region]
+        wide = grow_region(region, np.maximum(np.array(sizes) * 0.4, 8), self.values.shape)
+        return tuple(
+            slice(
+                out.start if used.start < 2 else now.start,
+                out.stop if used.stop > size - 2 else now.stop,
+            )
+            for now, out, used, size in zip(region, wide, core, sizes, strict=True)
+        )

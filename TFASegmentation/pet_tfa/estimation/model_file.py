@@ -1,0 +1,141 @@
+"""Model files: safetensors weights with a JSON description. Loading one runs no code."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pet_tfa.atomic import atomic_file
+from pet_tfa.errors import InputError
+from pet_tfa.estimation.architecture import (
+    Architecture,
+    BoundaryArchitecture,
+    DetectorArchitecture,
+)
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from pet_tfa.estimation.networks import EncoderDecoder
+
+FORMAT_VERSION = 1
+METADATA_KEY = "pet_tfa"
+MAX_FILE_BYTES = 512 * 2**20
+WEIGHTS_FOLDER = Path(__file__).with_name("weights")
+SHIPPED_MODELS = ("default", "sarcoma")
+SHIPPED_DETECTOR = "detector"
+
+_KINDS = {"boundary": BoundaryArchitecture, "detector": DetectorArchitecture}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A trained network with what is known about it.
+
+    Attributes:
+        name: A shipped model's name, or the file's.
+        architecture: How the network is built.
+        network: As trained, on the CPU, in evaluation mode.
+        card: Plain JSON: preprocessing, training command, credits, calibration, known ranges.
+        sha256: Checksum of the file; empty for a model that is only in memory.
+    """
+
+    name: str
+    architecture: Architecture
+    network: EncoderDecoder = field(repr=False)
+    card: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    sha256: str = ""
+
+    def summary(self) -> dict[str, Any]:
+        """What a result records about the model."""
+        return {
+            "name": self.name,
+            "sha256": self.sha256,
+            "architecture": json.loads(json.dumps(asdict(self.architecture))),
+            "credits": list(self.card.get("credits", ())),
+        }
+
+
+def _checksum(weights: Mapping[str, Tensor], description: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    for name in sorted(weights):
+        digest.update(weights[name].numpy().tobytes())
+    return digest.hexdigest()
+
+
+def save_model(model: Model, path: Path) -> None:
+    """Write a model atomically."""
+    from safetensors.torch import save
+
+    weights = {name: value.cpu().contiguous() for name, value in model.network.state_dict().items()}
+    description = {
+        "format_version": FORMAT_VERSION,
+        "kind": next(kind for kind, cls in _KINDS.items() if isinstance(model.architecture, cls)),
+        "architecture": asdict(model.architecture),
+        "card": dict(model.card),
+    }
+    description["checksum"] = _checksum(weights, description)
+    with atomic_file(path) as draft:
+        draft.write_bytes(save(weights, {METADATA_KEY: json.dumps(description, allow_nan=False)}))
+
+
+def _parse(path: Path, name: str) -> Model:
+    from safetensors import safe_open
+
+    from pet_tfa.estimation.networks import build_network
+
+    with safe_open(path, "pt") as stored:
+        if METADATA_KEY not in (stored.metadata() or {}):
+            raise InputError("it was not made by tfa-sim train")
+        description = json.loads(stored.metadata()[METADATA_KEY])
+        if (version := description["format_version"]) != FORMAT_VERSION:
+            raise InputError(
+                f"it has format {version}, and this release reads format {FORMAT_VERSION}; "
+                "upgrade pet-tfa"
+            )
+        weights = {key: stored.get_tensor(key) for key in stored.keys()}  # noqa: SIM118
+    if description.pop("checksum") != _checksum(weights, description):
+        raise InputError("it is damaged, as its checksum does not match")
+    if not all(value.isfinite().all() for value in weights.values()):
+        raise InputError("some of its weights are not numbers")
+    architecture = _KINDS[description["kind"]](**description["architecture"])
+    network = build_network(architecture)
+    network.load_state_dict(weights)
+    sha256 = hashlib.sha256(path.read_bytes()).hexdigest()
+    return Model(name, architecture, network.eval(), description["card"], sha256)
+
+
+@lru_cache(maxsize=6)
+def _read(path: Path, name: str, stamp: tuple[int, int]) -> Model:
+    """``stamp`` changes with the file, so that a retrained model is read anew."""
+    from safetensors import SafetensorError
+
+    try:
+        return _parse(path, name)
+    except InputError as error:
+        raise InputError(f"Cannot use the model {path}: {str(error).rstrip('.')}.") from error
+    except (SafetensorError, OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"The model {path} is damaged, or is not a model file.") from error
+
+
+def load_model(model: str | Path | Model = "default") -> Model:
+    """Load a shipped model by name, or a ``.safetensors`` file. Recent models stay in memory."""
+    if isinstance(model, Model):
+        return model
+    shipped = model in (*SHIPPED_MODELS, SHIPPED_DETECTOR)
+    path = WEIGHTS_FOLDER / f"{model}.safetensors" if shipped else Path(model)
+    if not path.is_file():
+        if shipped:
+            raise InputError(f"The model {model} is missing from this installation. Reinstall it.")
+        choices = " or ".join(SHIPPED_MODELS)
+        raise InputError(f"There is no model {model}. Give {choices}, or a .safetensors file.")
+    status = path.stat()
+    if status.st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MB, too large to be a model.")
+    name = str(model) if shipped else path.name
+    return _read(path.absolute(), name, (status.st_mtime_ns, status.st_size))

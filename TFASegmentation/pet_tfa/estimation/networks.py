@@ -1,0 +1,114 @@
+"""The two networks. Each gives two logits a voxel, whose softmax is (background, tumor)."""
+
+from __future__ import annotations
+
+import copy
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
+
+from pet_tfa.estimation.architecture import Architecture, BoundaryArchitecture
+
+
+class Layer(nn.Module):
+    """A convolution, batch normalisation and ReLU."""
+
+    def __init__(self, convolution: nn.modules.conv._ConvNd) -> None:
+        super().__init__()
+        self.convolution = convolution
+        norm = nn.BatchNorm2d if len(convolution.kernel_size) == 2 else nn.BatchNorm3d
+        self.norm: nn.Module = norm(convolution.out_channels)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return torch.relu_(self.norm(self.convolution(features)))
+
+    def fold(self) -> None:
+        """Merge the normalisation into the convolution, for inference."""
+        self.convolution = fuse_conv_bn_eval(
+            self.convolution,
+            self.norm,  # type: ignore[arg-type]
+            transpose=self.convolution.transposed,
+        )
+        self.norm = nn.Identity()
+
+
+class EncoderDecoder(nn.Module):
+    """Layers in a row. ``skips`` maps a layer's number, from 1, to the one added to its output."""
+
+    def __init__(self, layers: list[nn.Module], skips: dict[int, int]) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(layers)
+        self.skips = skips
+
+    def forward(self, features: Tensor) -> Tensor:
+        kept: dict[int, Tensor] = {}
+        for number, layer in enumerate(self.layers, start=1):
+            features = layer(features)
+            if number in self.skips:
+                features = features + kept.pop(self.skips[number])
+            elif number in self.skips.values():
+                kept[number] = features
+        return features
+
+
+def boundary_network(channels: int, width: int) -> EncoderDecoder:
+    """The 15 layers of Liu et al. 2021, table A1. Image sides must be multiples of 8."""
+
+    def conv(before: int, after: int, stride: int = 1) -> Layer:
+        return Layer(nn.Conv2d(before, after, 3, stride, padding=1, bias=False))
+
+    def up(before: int, after: int) -> Layer:
+        return Layer(nn.ConvTranspose2d(before, after, 3, 2, 1, output_padding=1, bias=False))
+
+    a, b, c, d = width, 2 * width, 4 * width, 8 * width
+    encoder = [conv(channels, a), conv(a, a, 2), conv(a, b), conv(b, b, 2), conv(b, c)]
+    bottom = [conv(c, c, 2), conv(c, d), conv(d, d)]
+    decoder = [up(d, c), conv(c, c), up(c, b), conv(b, b), up(b, a), conv(a, a)]
+    output = nn.Conv2d(a, 2, 3, padding=1)
+    return EncoderDecoder([*encoder, *bottom, *decoder, output], skips={9: 5, 11: 3, 13: 1})
+
+
+def detector_network(width: int) -> EncoderDecoder:
+    """A 3-D U-net with output at half its input's resolution. Sides must be multiples of 16."""
+
+    def conv(before: int, after: int, stride: int = 1) -> Layer:
+        return Layer(nn.Conv3d(before, after, 3, stride, padding=1, bias=False))
+
+    def up(before: int, after: int) -> Layer:
+        return Layer(nn.ConvTranspose3d(before, after, 2, 2, bias=False))
+
+    a, b, c = width, 2 * width, 4 * width
+    stem = Layer(nn.Conv3d(2, a, 4, 2, padding=1, bias=False))
+    encoder = [stem, conv(a, a), conv(a, b, 2), conv(b, b), conv(b, c, 2), conv(c, c)]
+    bottom = [conv(c, c, 2), conv(c, c)]
+    decoder = [up(c, c), conv(c, c), up(c, b), conv(b, b), up(b, a), conv(a, a)]
+    output = nn.Conv3d(a, 2, 1)
+    return EncoderDecoder([*encoder, *bottom, *decoder, output], skips={9: 6, 11: 4, 13: 2})
+
+
+def build_network(architecture: Architecture) -> EncoderDecoder:
+    """An untrained network."""
+    if isinstance(architecture, BoundaryArchitecture):
+        return boundary_network(architecture.channels, architecture.width)
+    return detector_network(architecture.width)
+
+
+def tumor_share(logits: Tensor) -> Tensor:
+    """The softmax's tumor channel: the estimated fraction, or the detector's score."""
+    return torch.sigmoid(logits[:, 1].float() - logits[:, 0].float())
+
+
+def channels_last(dimensions: int) -> torch.memory_format:
+    """The memory layout in which convolutions of tensors with this many axes run fastest."""
+    return torch.channels_last if dimensions == 4 else torch.channels_last_3d
+
+
+def tuned_for_inference(network: EncoderDecoder) -> EncoderDecoder:
+    """A copy that gives the same numbers sooner: normalisation folded in, channels last."""
+    tuned = copy.deepcopy(network).eval().requires_grad_(False)
+    for layer in tuned.layers:
+        if isinstance(layer, Layer):
+            layer.fold()
+    layout = channels_last(next(tuned.parameters()).ndim)
+    return tuned.to(memory_format=layout)  # type: ignore[call-overload]

@@ -1,0 +1,163 @@
+"""What the boundary network is told, and how that and the image become its input.
+
+Training and inference share these functions, so the two cannot drift apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from pet_tfa.estimation.architecture import BoundaryArchitecture
+from pet_tfa.grid import Region, grow_region
+
+Index = tuple[int, ...]
+
+SMOOTHING_SIGMA_MM = 2.5
+CLICK_REACH_MM = 6.0
+SEED_HALO_MM = 15.0
+
+PREPROCESSING = (
+    "u = image / reference, the reference being the image smoothed with a Gaussian of sigma 2.5 mm "
+    "at the seed, or its maximum in the box. Channels: min(u, 2.5) for each slice; if prompted, "
+    "also 1 + ln(u + 0.02) / 2 for each slice, ln(voxel size / 3.5 mm) along three axes, "
+    "exp(-distance to the seed / 15 mm), the box's mask, and 1.5 - r^2 / 2 within it, r being 1 on "
+    "its inscribed ellipsoid."
+)
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A voxel of the tumor or a block around it, and the uptake that the image is divided by.
+
+    That division makes the estimate independent of the scan's units.
+    """
+
+    reference: float
+    seed: Index | None = None
+    box: Region | None = None
+
+
+def smoothed(values: np.ndarray, region: Region, spacing_mm: np.ndarray) -> np.ndarray:
+    """A block of the image with its noise calmed, for finding peaks."""
+    sigma = SMOOTHING_SIGMA_MM / spacing_mm
+    wide = grow_region(region, 3 * sigma + 1, values.shape)
+    smooth = ndimage.gaussian_filter(values[wide].astype(np.float32), sigma, truncate=3)
+    return smooth[relative_to(region, wide)]
+
+
+def relative_to(region: Region, outer: Region) -> Region:
+    """A block's place within a block that holds it."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(region, outer, strict=True)
+    )
+
+
+def around(index: Index, reach: np.ndarray | int, shape: tuple[int, ...]) -> Region:
+    """The block within ``reach`` voxels of a voxel."""
+    return grow_region(tuple(slice(i, i + 1) for i in index), reach, shape)
+
+
+def peak_prompt(
+    values: np.ndarray, region: Region, spacing_mm: np.ndarray, mask: np.ndarray | None = None
+) -> Prompt:
+    """A prompt at the hottest place in a block, or in the masked part of it."""
+    smooth = smoothed(values, region, spacing_mm)
+    peak = np.unravel_index(
+        np.argmax(smooth if mask is None else np.where(mask, smooth, -np.inf)), smooth.shape
+    )
+    seed = tuple(int(i + axis.start) for i, axis in zip(peak, region, strict=True))
+    return Prompt(float(smooth[peak]), seed=seed)
+
+
+def click_prompt(values: np.ndarray, index: Index, spacing_mm: np.ndarray) -> Prompt:
+    """A prompt at the hottest place within a few millimetres of a click."""
+    reach = np.round(CLICK_REACH_MM / spacing_mm)
+    return peak_prompt(values, around(index, reach, values.shape), spacing_mm)
+
+
+def box_prompt(values: np.ndarray, box: Region, spacing_mm: np.ndarray) -> Prompt:
+    """A prompt for the tumor inside a block."""
+    return Prompt(float(smoothed(values, box, spacing_mm).max()), box=box)
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """Consecutive slices of a volume, in any orientation.
+
+    Attributes:
+        axes: The array axes that serve as slice, row and column.
+        indices: Indices along each of those: rising or falling, and free to leave the array.
+    """
+
+    axes: Sequence[int]
+    indices: Sequence[np.ndarray]
+
+    def take(self, volume: np.ndarray, context: int = 0) -> np.ndarray:
+        """The slab's voxels, and ``context`` more slices at each end. The edge voxels repeat."""
+        first, rows, columns = self.indices
+        step = -1 if first[-1] < first[0] else 1
+        slices = first[0] + step * np.arange(-context, len(first) + context)
+        view = volume.transpose(self.axes)
+        wanted = [
+            np.minimum(np.maximum(index, 0), size - 1)
+            for index, size in zip((slices, rows, columns), view.shape, strict=True)
+        ]
+        block = view[tuple(slice(index.min(), index.max() + 1) for index in wanted)]
+        for axis, index in enumerate(wanted):
+            block = block.take(index - index.min(), axis)
+        return block.astype(np.float32, copy=False)
+
+    def squared_distance(self, centre: Sequence[float], scale: Sequence[float]) -> np.ndarray:
+        """The sum over the array axes of ((index - centre) * scale)^2."""
+        a, b, c = (
+            (((index - centre[axis]) * scale[axis]) ** 2).astype(np.float32)
+            for axis, index in zip(self.axes, self.indices, strict=True)
+        )
+        return a[:, None, None] + b[:, None] + c
+
+    def inside(self, box: Region) -> np.ndarray:
+        """Which of the slab's voxels lie in a block."""
+        a, b, c = (
+            (index >= box[axis].start) & (index < box[axis].stop)
+            for axis, index in zip(self.axes, self.indices, strict=True)
+        )
+        return a[:, None, None] & b[:, None] & c
+
+
+def encode(
+    relative: np.ndarray,
+    slab: Slab,
+    spacing_mm: np.ndarray,
+    prompt: Prompt,
+    architecture: BoundaryArchitecture,
+) -> np.ndarray:
+    """The network's input, (slices, channels, rows, columns), as ``PREPROCESSING`` describes.
+
+    ``relative`` is the slab with its context slices, divided by the prompt's reference.
+    """
+    count, depth = len(slab.indices[0]), architecture.slices
+    inputs = np.zeros((count, architecture.channels, *relative.shape[1:]), np.float32)
+    relative = np.maximum(relative, 0)
+    views = [np.minimum(relative, 2.5)]
+    if architecture.prompted:
+        views.append(1 + np.log(relative + 0.02) / 2)
+    for number, view in enumerate(views):
+        for offset in range(depth):
+            inputs[:, number * depth + offset] = view[offset : offset + count]
+    if not architecture.prompted:
+        return inputs
+
+    inputs[:, -6:-3] = np.log(spacing_mm[list(slab.axes)] / 3.5)[:, None, None]
+    if prompt.seed is not None:
+        distance_mm = np.sqrt(slab.squared_distance(prompt.seed, spacing_mm.tolist()))
+        inputs[:, -3] = np.exp(-distance_mm / SEED_HALO_MM)
+    if prompt.box is not None:
+        centre = [(axis.start + axis.stop - 1) / 2 for axis in prompt.box]
+        scale = [2 / (axis.stop - axis.start) for axis in prompt.box]
+        inputs[:, -2] = slab.inside(prompt.box)
+        inputs[:, -1] = inputs[:, -2] * (1.5 - slab.squared_distance(centre, scale) / 2)
+    return inputs

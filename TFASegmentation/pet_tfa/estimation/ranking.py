@@ -1,0 +1,63 @@
+"""From findings that may repeat or overlap to a ranked list of disjoint lesions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pet_tfa.estimation.blocks import Block, intersection
+
+SAME_LESION_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A lesion before it has a number."""
+
+    block: Block
+    found_by: str
+    confidence: float | None = None
+
+
+def _union(a: Block, b: Block) -> Block:
+    region = tuple(
+        slice(min(s.start, t.start), max(s.stop, t.stop))
+        for s, t in zip(a.region, b.region, strict=True)
+    )
+    return Block(region, np.maximum(a.over(region), b.over(region)))
+
+
+def disjoint(findings: Iterable[Finding]) -> list[Finding]:
+    """Give each voxel to the first finding that claims it, and merge those that are one lesion.
+
+    A finding that mostly lies in an earlier one is dropped. One that the user pointed at, and that
+    mostly contains an earlier one, is joined to it; so the order of clicks does not split a tumor.
+    """
+    kept: list[Finding] = []
+    for finding in findings:
+        block = finding.block
+        whole = block.fraction.sum()
+        for number, earlier in enumerate(kept):
+            if intersection(block.region, earlier.block.region) is None:
+                continue
+            theirs = earlier.block.over(block.region)
+            shared = np.minimum(theirs, block.fraction).sum()
+            if shared >= SAME_LESION_SHARE * whole:
+                break
+            if (
+                finding.confidence is None
+                and shared >= SAME_LESION_SHARE * earlier.block.fraction.sum()
+            ):
+                others = sum(
+                    other.block.over(block.region) for other in kept if other is not earlier
+                )
+                free = Block(block.region, np.where(others > 0, np.float32(0), block.fraction))
+                kept[number] = replace(earlier, block=_union(earlier.block, free))
+                break
+            block = Block(block.region, np.where(theirs > 0, np.float32(0), block.fraction))
+        else:
+            if (rest := block.trimmed()) is not None:
+                kept.append(replace(finding, block=rest))
+    return kept

@@ -1,0 +1,107 @@
+"""Scans with known fractions, from simulated data sets and from cohorts with delineations."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pet_tfa.errors import InputError
+from pet_tfa.estimation.upright import Upright
+from pet_tfa.grid import Grid
+from pet_tfa_sim import dataset
+
+if TYPE_CHECKING:
+    from pet_tfa.cohort import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """An upright image and its true fractions."""
+
+    patient: str
+    image: np.ndarray = field(repr=False)
+    fraction: np.ndarray = field(repr=False)
+    spacing_mm: np.ndarray
+    is_real: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A case that has not been read yet."""
+
+    name: str
+    patient: str
+    is_real: bool
+    read: Callable[[], Example] = field(repr=False)
+
+
+def _upright(
+    patient: str, image: np.ndarray, fraction: np.ndarray, grid: Grid, real: bool
+) -> Example:
+    upright = Upright.of(grid)
+    return Example(
+        patient, upright.turn(image), upright.turn(fraction), upright.grid.spacing_mm, real
+    )
+
+
+def _read_simulated(folder: Path, patient: str) -> Example:
+    from pet_tfa.reading import read_fraction_map, read_scan
+
+    scan = read_scan(folder / dataset.IMAGE)
+    fraction, _ = read_fraction_map(folder / dataset.FRACTION)
+    return _upright(patient, scan.values, fraction, scan.grid, real=False)
+
+
+def _read_delineated(case: Case) -> Example:
+    """With several readers, the target is their mean."""
+    scan, readers = case.read()
+    fraction = np.mean(list(readers.values()), axis=0)
+    return _upright(case.patient, scan.values, fraction, scan.grid, real=True)
+
+
+def _simulated_sources(directory: Path) -> Iterable[Source]:
+    for folder in dataset.finished_cases(directory):
+        try:
+            patient = json.loads((folder / dataset.DETAILS).read_bytes())["patient"]
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{folder} is damaged. Delete it and simulate again.") from error
+        name = f"{directory.name}/{folder.name}"
+        yield Source(name, patient, False, partial(_read_simulated, folder, patient))
+
+
+def _cohort_sources(path: Path) -> Iterable[Source]:
+    from pet_tfa.cohort import find_cases
+
+    for case in find_cases(path):
+        if not case.references:
+            raise InputError(f"The case {case.name} in {path} has no delineation to train on.")
+        yield Source(case.name, case.patient, True, partial(_read_delineated, case))
+
+
+def find_sources(paths: Sequence[str | Path]) -> tuple[list[Source], list[str]]:
+    """The cases under these paths, and the credits that their manifests carry."""
+    sources: list[Source] = []
+    credits: list[str] = []
+    for path in map(Path, paths):
+        manifest = dataset.read_manifest(path)
+        found = list(_cohort_sources(path) if manifest is None else _simulated_sources(path))
+        if not found:
+            raise InputError(f"{path} holds no finished case.")
+        sources += found
+        credits += manifest["credits"] if manifest else []
+    return sources, list(dict.fromkeys(credits))
+
+
+def patient_folds(patients: Iterable[str], folds: int, seed: int = 0) -> list[set[str]]:
+    """Deal patients into groups of equal size, the same way whatever order they come in."""
+    dealt = sorted(
+        set(patients), key=lambda name: hashlib.sha256(f"{seed}/{name}".encode()).digest()
+    )
+    return [set(dealt[fold::folds]) for fold in range(folds)]

@@ -1,0 +1,168 @@
+"""Adam on cross-entropy, with checkpoints that let a killed run go on where it stopped."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from pet_tfa.atomic import atomic_file
+from pet_tfa.errors import InputError
+from pet_tfa.estimation.networks import channels_last
+from pet_tfa.estimation.runner import choose_device
+from pet_tfa.progress import Progress, silent
+
+CHECKPOINT_VERSION = 1
+CHECKPOINT_EVERY_S = 30.0
+CURVE_POINTS = 50
+
+
+class Batch(NamedTuple):
+    """Inputs (items, channels, ...), with the true fraction and loss weight of each output."""
+
+    inputs: np.ndarray
+    fraction: np.ndarray
+    weight: np.ndarray
+
+
+class LossPoint(NamedTuple):
+    """A point of the loss curve. ``validation`` is NaN where no patient was held out."""
+
+    step: int
+    training: float
+    validation: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long and how fast to train. The rate warms up, holds, then falls linearly to zero."""
+
+    steps: int
+    learning_rate: float = 2e-3
+    seed: int = 0
+    device: str = "auto"
+
+    def rate(self, step: int) -> float:
+        """The learning rate of a step, counted from 0."""
+        warm_up = (step + 1) / min(200, 0.1 * self.steps)
+        return self.learning_rate * min(warm_up, 1, (1 - step / self.steps) / 0.6)
+
+
+def cross_entropy(
+    logits: torch.Tensor, fraction: torch.Tensor, weight: torch.Tensor
+) -> torch.Tensor:
+    """Mean of -a ln(p) - (1 - a) ln(1 - p), for the true fraction a and the softmax's tumor share p.
+
+    Its minimiser is the posterior mean of a.
+    """
+    log_odds = logits[:, 1].float() - logits[:, 0].float()
+    return binary_cross_entropy_with_logits(log_odds, fraction, weight)
+
+
+def _has_fast_bfloat16(device: torch.device) -> bool:
+    if device.type == "cuda":
+        return torch.cuda.get_device_capability()[0] >= 8
+    return getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+
+
+def _loss(network: torch.nn.Module, batch: Batch, device: torch.device) -> torch.Tensor:
+    inputs, fraction, weight = (torch.from_numpy(part).to(device) for part in batch)
+    with torch.autocast(device.type, torch.bfloat16, enabled=_has_fast_bfloat16(device)):
+        logits = network(inputs.contiguous(memory_format=channels_last(inputs.ndim)))
+    return cross_entropy(logits, fraction, weight)
+
+
+def _validate(network: torch.nn.Module, batches: Sequence[Batch], device: torch.device) -> float:
+    network.eval()
+    with torch.no_grad():
+        losses = [_loss(network, batch, device).item() for batch in batches]
+    network.train()
+    return float(np.mean(losses)) if losses else math.nan
+
+
+def read_checkpoint(path: Path, run_id: str) -> dict | None:
+    """The saved state of this run, if there is one. Reading it runs no code."""
+    if not path.exists():
+        return None
+    try:
+        state = torch.load(path, map_location="cpu", weights_only=True)
+        same = (state["format_version"], state["run_id"]) == (CHECKPOINT_VERSION, run_id)
+    except (OSError, RuntimeError, EOFError, KeyError, pickle.UnpicklingError) as error:
+        raise InputError(f"The checkpoint {path} is damaged. Delete it to start over.") from error
+    if not same:
+        raise InputError(
+            f"{path} belongs to a run with other data or settings. Repeat that command to resume "
+            "it, or delete the file to start over."
+        )
+    return state
+
+
+def fit(
+    network: torch.nn.Module,
+    draw_batch: Callable[[np.random.Generator], Batch],
+    schedule: Schedule,
+    *,
+    validation: Sequence[Batch] = (),
+    checkpoint: Path | None = None,
+    run_id: str = "",
+    progress: Progress = silent,
+) -> list[LossPoint]:
+    """Train a network in place, and leave it on the CPU in evaluation mode.
+
+    Each step draws from its own seeded generator, so a resumed run sees the batches that an
+    unbroken one would. ``run_id`` names the data and settings that a checkpoint must match.
+    """
+    device = choose_device(schedule.device)
+    layout = channels_last(next(network.parameters()).ndim)
+    network.to(device, memory_format=layout).train()  # type: ignore[call-overload]
+    optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
+    first, curve, recent = 0, list[LossPoint](), list[float]()
+    if checkpoint and (state := read_checkpoint(checkpoint, run_id)):
+        network.load_state_dict(state["network"])
+        optimiser.load_state_dict(state["optimiser"])
+        first, recent = state["step"], state["recent"]
+        curve = [LossPoint(*point) for point in state["curve"]]
+
+    saved_at = time.monotonic()
+    for step in range(first + 1, schedule.steps + 1):
+        optimiser.param_groups[0]["lr"] = schedule.rate(step - 1)
+        loss = _loss(network, draw_batch(np.random.default_rng([schedule.seed, step])), device)
+        if not math.isfinite(loss.item()):
+            raise InputError(f"Training diverged at step {step}. Lower the learning rate.")
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+        recent.append(loss.item())
+
+        last = step == schedule.steps
+        if last or step % max(schedule.steps // CURVE_POINTS, 10) == 0:
+            curve.append(
+                LossPoint(step, float(np.mean(recent)), _validate(network, validation, device))
+            )
+            recent = []
+        if checkpoint and (last or time.monotonic() - saved_at > CHECKPOINT_EVERY_S):
+            state = {
+                "format_version": CHECKPOINT_VERSION,
+                "run_id": run_id,
+                "step": step,
+                "network": network.state_dict(),
+                "optimiser": optimiser.state_dict(),
+                "curve": [tuple(point) for point in curve],
+                "recent": recent,
+            }
+            with atomic_file(checkpoint) as draft, draft.open("wb") as file:
+                torch.save(state, file)
+            saved_at = time.monotonic()
+        shown = curve[-1].training if curve else recent[-1]
+        progress(step / schedule.steps, f"step {step} of {schedule.steps}, loss {shown:.4f}")
+    network.cpu().eval()
+    return curve

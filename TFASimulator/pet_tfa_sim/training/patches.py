@@ -1,0 +1,149 @@
+"""Training patches for the boundary network, prompted as a user would prompt it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from pet_tfa.estimation.architecture import BoundaryArchitecture
+from pet_tfa.estimation.prompts import Prompt, Slab, box_prompt, click_prompt, encode, peak_prompt
+from pet_tfa.grid import Region
+from pet_tfa_sim.training.examples import Example
+from pet_tfa_sim.training.loop import Batch
+
+BATCH_PIXELS = 48 * 32**2
+PATCH_SIZES = {32: 0.6, 40: 0.15, 48: 0.2, 64: 0.05}
+SLICES_PER_DRAW = 2
+REAL_SHARE = 0.75
+"""Share of patches that come from real scans, where there are simulated ones too."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One tumor of an example, with clicks on it.
+
+    Attributes:
+        region: The block around the voxels that are at least half tumor (or as near as it gets).
+        peak: The prompt at its hottest place.
+        clicks: Prompts at random places in it.
+    """
+
+    example: Example
+    region: Region
+    peak: Prompt
+    clicks: tuple[Prompt, ...]
+    diameter_mm: float
+
+
+def tumor_labels(fraction: np.ndarray) -> np.ndarray:
+    """Number the separate tumors of a true fraction map."""
+    return ndimage.label(fraction > 0.02, np.ones((3, 3, 3)))[0]
+
+
+def _targets(example: Example, rng: np.random.Generator) -> Iterable[Target]:
+    labels, spacing_mm = tumor_labels(example.fraction), example.spacing_mm
+    # Half precision halves the memory; the scale keeps any units within its range.
+    image = example.image / max(float(example.image.max()) / 1000, 1e-30)
+    kept = replace(
+        example, image=image.astype(np.float16), fraction=example.fraction.astype(np.float16)
+    )
+    for label, block in enumerate(ndimage.find_objects(labels), start=1):
+        own = np.where(labels[block] == label, example.fraction[block], 0)
+        if own.sum() < 0.5:
+            continue
+        core = own >= min(0.5, own.max())
+        corner = [axis.start for axis in block]
+        inside = np.argwhere(core) + corner
+        region = tuple(map(slice, inside.min(0).tolist(), (inside.max(0) + 1).tolist()))
+        clicks = tuple(click_prompt(image, tuple(i), spacing_mm) for i in rng.choice(inside, 4))
+        diameter_mm = float(np.cbrt(6 / np.pi * own.sum() * spacing_mm.prod()))
+        yield Target(kept, region, peak_prompt(image, block, spacing_mm, core), clicks, diameter_mm)
+
+
+def random_box(region: Region, example: Example, rng: np.random.Generator) -> Region:
+    """A box that a user might draw around a tumor: from tight to very loose, and never centred."""
+    margin_mm = rng.uniform(0, rng.choice([4, 16, 16, 45]))
+    sides_mm = margin_mm * (1 + rng.normal(0, rng.uniform(0, 0.35), (2, 3)))
+    before, after = np.maximum(np.round(sides_mm / example.spacing_mm), 0).astype(int).tolist()
+    return tuple(
+        slice(max(axis.start - a, 0), min(axis.stop + b, size))
+        for axis, a, b, size in zip(region, before, after, example.image.shape, strict=True)
+    )
+
+
+class PatchSampler:
+    """Draws batches in which every tumor has the same chance, whatever its size."""
+
+    def __init__(
+        self, examples: Iterable[Example], architecture: BoundaryArchitecture, seed: int = 0
+    ) -> None:
+        rng = np.random.default_rng(seed)
+        self.architecture = architecture
+        self.real: list[Target] = []
+        self.simulated: list[Target] = []
+        for example in examples:
+            (self.real if example.is_real else self.simulated).extend(_targets(example, rng))
+
+    def __len__(self) -> int:
+        return len(self.real) + len(self.simulated)
+
+    def __call__(self, rng: np.random.Generator) -> Batch:
+        """One batch of patches of one size."""
+        size = int(rng.choice(list(PATCH_SIZES), p=list(PATCH_SIZES.values())))
+        draws = [self._draw(rng, size) for _ in range(BATCH_PIXELS // size**2 // SLICES_PER_DRAW)]
+        return Batch(*(np.concatenate(part) for part in zip(*draws, strict=True)))
+
+    def _prompt(self, target: Target, rng: np.random.Generator) -> tuple[Prompt, Region]:
+        """A prompt, and the block that the patch is to be drawn from."""
+        example, kind = target.example, rng.random()
+        if kind < (0.65 if example.is_real else 0.3):
+            box = random_box(target.region, example, rng)
+            if rng.random() < 0.75:  # Most boxes hold nothing hotter than their tumor.
+                return Prompt(target.peak.reference, box=box), target.region
+            return box_prompt(example.image, box, example.spacing_mm), box
+        if kind < 0.85:
+            return target.peak, target.region
+        if kind < 0.97:
+            return target.clicks[rng.integers(len(target.clicks))], target.region
+        stray = tuple(rng.integers(example.image.shape).tolist())
+        prompt = click_prompt(example.image, stray, example.spacing_mm)
+        return prompt, tuple(slice(i - 2, i + 3) for i in stray)
+
+    def _slab(self, region: Region, size: int, rng: np.random.Generator) -> Slab:
+        planes = self.architecture.planes
+        plane = planes[rng.integers(len(planes))]
+        axes = [axis for axis in range(3) if axis != plane][:: rng.choice([-1, 1])]
+        beyond = 1 if rng.random() < 0.8 else 8
+        first = rng.integers(region[plane].start - beyond - 1, region[plane].stop + beyond)
+        indices = [first + np.arange(SLICES_PER_DRAW)]
+        for axis in axes:
+            span = region[axis]
+            play = max((span.stop - span.start - size) / 2 + 6, 5)
+            start = round((span.start + span.stop - size) / 2 + rng.uniform(-play, play))
+            indices.append(start + np.arange(size))
+        return Slab(
+            (plane, *axes), [index[::-1] if rng.random() < 0.5 else index for index in indices]
+        )
+
+    def _draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, ...]:
+        use_real = self.real and (not self.simulated or rng.random() < REAL_SHARE)
+        pool = self.real if use_real else self.simulated
+        target = pool[rng.integers(len(pool))]
+        example = target.example
+        prompt, region = self._prompt(target, rng)
+        slab = self._slab(region, size, rng)
+
+        relative = slab.take(example.image, self.architecture.slices // 2)
+        relative = relative / max(prompt.reference * np.exp(rng.normal(0, 0.03)).item(), 0.01)
+        if rng.random() < 0.25:  # Real reconstructions can have whiter noise than simulated ones.
+            noise = rng.standard_normal(relative.shape, np.float32) * rng.uniform(0, 0.13)
+            relative += noise * np.sqrt(np.maximum(relative, 0))
+        inputs = encode(relative, slab, example.spacing_mm, prompt, self.architecture)
+
+        counted = prompt.box or tuple(slice(0, side) for side in example.image.shape)
+        # Without this weight the long, uncertain edges of large tumors would drown small ones.
+        weight = slab.inside(counted) * np.float32(np.sqrt(25 / max(target.diameter_mm, 12)))
+        return inputs, slab.take(example.fraction), weight

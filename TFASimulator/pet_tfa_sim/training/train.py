@@ -1,0 +1,201 @@
+"""A whole training run: split by patient, fit, score, calibrate, save."""
+
+from __future__ import annotations
+
+import hashlib
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from pet_tfa.errors import InputError
+from pet_tfa.estimation import coarse, prompts
+from pet_tfa.estimation.architecture import Architecture, BoundaryArchitecture
+from pet_tfa.estimation.model_file import Model, save_model
+from pet_tfa.estimation.networks import EncoderDecoder, build_network
+from pet_tfa.estimation.runner import Runner, choose_device
+from pet_tfa.estimation.uncertainty import relative_noise
+from pet_tfa.progress import Progress, silent
+from pet_tfa.version import __version__
+from pet_tfa_sim.training import records
+from pet_tfa_sim.training.augment import variants
+from pet_tfa_sim.training.bodies import BodySampler
+from pet_tfa_sim.training.examples import Example, Source, find_sources, patient_folds
+from pet_tfa_sim.training.loop import LossPoint, Schedule, fit
+from pet_tfa_sim.training.patches import PatchSampler
+from pet_tfa_sim.training.scoring import TumorScore, calibrate, score_tumors
+
+HELD_OUT_SHARE = 0.2
+MOST_HELD_OUT_CASES = 250
+VALIDATION_BATCHES = 12
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to train.
+
+    Attributes:
+        start: A model to fine-tune, which must have this architecture.
+        folds: 0 holds some patients out. K cross-validates over K groups of patients, and then
+            trains on them all.
+        command: How the run was started, for the model's card.
+        credits: Whom to credit for data that has no manifest.
+    """
+
+    architecture: Architecture
+    schedule: Schedule
+    start: Model | None = None
+    folds: int = 0
+    command: str = ""
+    credits: Sequence[str] = ()
+
+
+@dataclass
+class _Run:
+    """One network, trained on all but the ``held_out`` patients."""
+
+    plan: Plan
+    sources: Sequence[Source]
+    held_out: set[str]
+    progress: Progress
+    spacings_mm: list[float] = field(default_factory=list)
+    noises: list[float] = field(default_factory=list)
+
+    def _examples(self, sources: Sequence[Source]) -> Iterator[Example]:
+        rng = np.random.default_rng(self.plan.schedule.seed)
+        for number, source in enumerate(sources, start=1):
+            self.progress(0, f"reading case {number} of {len(sources)}")
+            example = source.read()
+            if isinstance(self.plan.architecture, BoundaryArchitecture):
+                for variant in variants(example, rng):
+                    self.spacings_mm += variant.spacing_mm.tolist()
+                    self.noises.append(relative_noise(variant.image))
+                    yield variant
+            else:
+                yield example
+
+    def _sampler(self, sources: Sequence[Source]) -> PatchSampler | BodySampler:
+        if isinstance(self.plan.architecture, BoundaryArchitecture):
+            return PatchSampler(
+                self._examples(sources), self.plan.architecture, self.plan.schedule.seed
+            )
+        return BodySampler(self._examples(sources))
+
+    def __call__(
+        self, checkpoint: Path
+    ) -> tuple[EncoderDecoder, list[LossPoint], list[TumorScore]]:
+        plan = self.plan
+        training = [source for source in self.sources if source.patient not in self.held_out]
+        testing = [source for source in _judges(self.sources) if source.patient in self.held_out]
+        sampler, validation = self._sampler(training), []
+        if testing and (held := self._sampler(testing)):
+            validation = [held(np.random.default_rng(n)) for n in range(VALIDATION_BATCHES)]
+        if not sampler:
+            raise InputError("The training patients have no tumor. Give more data.")
+
+        torch.manual_seed(plan.schedule.seed)
+        network = build_network(plan.architecture)
+        if plan.start is not None:
+            network.load_state_dict(plan.start.network.state_dict())
+        identity = (
+            plan.architecture,
+            replace(plan.schedule, device=""),
+            plan.start and plan.start.sha256,
+        )
+        run_id = hashlib.sha256(repr((identity, [s.name for s in training])).encode()).hexdigest()
+        curve = fit(
+            network,
+            sampler,
+            plan.schedule,
+            validation=validation,
+            checkpoint=checkpoint,
+            run_id=run_id,
+            progress=self.progress,
+        )
+        scores: list[TumorScore] = []
+        if isinstance(plan.architecture, BoundaryArchitecture):
+            runner = Runner(plan.schedule.device)
+            for number, source in enumerate(testing, start=1):
+                self.progress(1, f"scoring held-out case {number} of {len(testing)}")
+                scores += score_tumors(source.read(), network, plan.architecture, runner)
+        return network, curve, scores
+
+
+def _judges(sources: Sequence[Source]) -> Sequence[Source]:
+    """The cases that a model is judged on: the real ones, if there are any."""
+    return [source for source in sources if source.is_real] or sources
+
+
+def _held_out_groups(sources: Sequence[Source], plan: Plan) -> list[set[str]]:
+    """The patients that each run leaves out. The last run gives the model."""
+    judges = _judges(sources)
+    patients, seed = {source.patient for source in judges}, plan.schedule.seed
+    if not plan.folds:
+        groups = round(max(1 / HELD_OUT_SHARE, len(judges) / MOST_HELD_OUT_CASES))
+        return [patient_folds(patients, groups, seed)[0] if len(patients) > 1 else set()]
+    if not 2 <= plan.folds <= len(patients):
+        raise InputError(f"Cannot split {len(patients)} patients into {plan.folds} folds.")
+    return [*patient_folds(patients, plan.folds, seed), set()]
+
+
+def _card(run: _Run, credits: Sequence[str], scores: Sequence[TumorScore]) -> dict[str, Any]:
+    plan, is_boundary = run.plan, isinstance(run.plan.architecture, BoundaryArchitecture)
+    inherited = plan.start.card if plan.start else {}
+    card: dict[str, Any] = {
+        "software_version": __version__,
+        "preprocessing": prompts.PREPROCESSING if is_boundary else coarse.PREPROCESSING,
+        "training": {
+            "command": plan.command,
+            **asdict(plan.schedule),
+            "cases": len(run.sources),
+            "patients": len({source.patient for source in run.sources}),
+            "folds": plan.folds,
+            "started_from": inherited.get("training"),
+        },
+        "credits": list(dict.fromkeys([*inherited.get("credits", ()), *credits, *plan.credits])),
+    }
+    if is_boundary:
+        card["held_out_dsc"] = records.summarise(scores)
+        card["calibration"] = calibrate(scores)
+        card["known"] = {
+            "spacing_mm": [min(run.spacings_mm), max(run.spacings_mm)],
+            "noise": np.quantile(run.noises, [0.002, 0.998]).tolist(),
+        }
+    return card
+
+
+def train(
+    data: Sequence[str | Path], output: str | Path, plan: Plan, progress: Progress = silent
+) -> Model:
+    """Train on simulated data sets and delineated cohorts, and write the model to ``output``.
+
+    Checkpoints are kept in ``OUTPUT.checkpoints`` until the model is written, so that repeating an
+    interrupted call resumes it.
+    """
+    output = Path(output)
+    if output.is_dir():
+        raise InputError(f"{output} is a folder. Give a file name such as my-model.safetensors.")
+    choose_device(plan.schedule.device)
+    sources, credits = find_sources(data)
+    groups, checkpoints = _held_out_groups(sources, plan), output.with_suffix(".checkpoints")
+    scores: list[TumorScore] = []
+    for number, held_out in enumerate(groups):
+
+        def report(done: float, message: str, number: int = number) -> None:
+            fold = f"fold {number + 1}: " if number < len(groups) - 1 else ""
+            progress((number + done) / len(groups), fold + message)
+
+        run = _Run(plan, sources, held_out, report)
+        network, curve, fold_scores = run(checkpoints / f"run-{number + 1}.pt")
+        scores += fold_scores
+
+    model = Model(output.name, plan.architecture, network, _card(run, credits, scores))
+    records.write_loss_curve(curve, output)
+    records.write_scores(scores, output)
+    save_model(model, output)
+    shutil.rmtree(checkpoints, ignore_errors=True)
+    return model
