@@ -30,7 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_output_option(parser)
     parser.add_argument("--series", help="number, description or UID, where several series fit")
     add_progress_option(parser)
-    parser.set_defaults(progress="bar" if sys.stderr and sys.stderr.isatty() else "none")
 
     where = parser.add_argument_group("which tumors (by default, all that are found), in LPS mm")
     where.add_argument(
@@ -69,7 +68,9 @@ def run(args: argparse.Namespace) -> None:
     from pet_tfa.estimation import estimate
     from pet_tfa.writing import write_results
 
-    with console_progress(args.progress) as progress:
+    # A job of seconds needs no bar in a log file.
+    is_logged = args.progress == "bar" and not sys.stderr.isatty()
+    with console_progress("none" if is_logged else args.progress) as progress:
         result = estimate(
             scan,
             at=args.at,

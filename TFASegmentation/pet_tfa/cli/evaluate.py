@@ -85,8 +85,17 @@ def _fraction_file(estimate: Path) -> Path:
 
 
 def _frame_of_reference(fraction_file: Path) -> str | None:
-    """NIfTI cannot hold the scan's frame of reference, but the result.json beside it does."""
-    return None
+    """NIfTI cannot hold the scan's frame of reference, but its DICOM twin does."""
+    twin = fraction_file.with_name("fraction.dcm")
+    if fraction_file.name != "fraction.nii.gz" or not os.path.isfile(twin):
+        return None
+
+    from pet_tfa.reading.dicom.files import read_file
+    from pet_tfa.reading.paths import reading
+
+    with reading(twin):
+        file = read_file(twin)
+        return file.tags.text("FrameOfReferenceUID") if file else None
 
 
 def _describe(scores: dict[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -10,21 +9,20 @@ from pathlib import Path
 from pet_tfa.cohort import naming
 from pet_tfa.cohort.case import Case
 from pet_tfa.cohort.inventory import Found, take_inventory
-
-Identity = tuple[str, ...]
+from pet_tfa.cohort.pairing import ScanIndex
 
 
 def cases_in_folder(root: Path, exclude: Path | None, note: Callable[[str], None]) -> list[Case]:
     """The cases below ``root``. Whatever is passed over and might be missed goes to ``note``."""
     found = take_inventory(root, exclude, note)
-    identities = {item: naming.identity(item.path.relative_to(root)) for item in found}
-    scans = _without_copies(_scans(found), identities, root, note)
+    scans = _without_copies(_scans(found), root, note)
+    index = ScanIndex(scans, root)
     references: dict[Found, list[Found]] = defaultdict(list)
     for item in found:
         if item.role == "other" and not item.is_dicom:
             note(f"Left out {item.path.relative_to(root)}: its name says that it is not PET.")
         if item.role == "delineation":
-            owners = _owners(item, scans, identities, root)
+            owners = index.owners(item)
             for scan in owners:
                 references[scan].append(item)
             if not owners:
@@ -60,9 +58,7 @@ def _scans(found: list[Found]) -> list[Found]:
     return sorted(scans, key=lambda scan: (scan.path, scan.series_number, scan.series))
 
 
-def _without_copies(
-    scans: list[Found], identities: dict[Found, Identity], root: Path, note: Callable[[str], None]
-) -> list[Found]:
+def _without_copies(scans: list[Found], root: Path, note: Callable[[str], None]) -> list[Found]:
     """Of one scan in several forms keep the nearest to the top: DICOM first, then SUV."""
 
     def form(scan: Found) -> int:
@@ -72,7 +68,8 @@ def _without_copies(
         doubtful = scan.role != "scan" or not (scan.series or scan.spacing_mm)
         return doubtful, len(scan.path.parts), form(scan)
 
-    best: dict[Identity, Found] = {}
+    identities = {scan: naming.identity(scan.path.relative_to(root)) for scan in scans}
+    best: dict[naming.Identity, Found] = {}
     for scan in sorted(scans, key=rank):
         best.setdefault(identities[scan], scan)
     kept = []
@@ -90,43 +87,9 @@ def _same_voxels(first: Found, second: Found) -> bool:
     """Whether the voxel sizes agree, as far as they are known, in any order of axes."""
     if any(not scan.spacing_mm and not scan.series for scan in (first, second)):
         return False
-    fewer, more = sorted((first.spacing_mm, second.spacing_mm), key=len)
-    return all(any(abs(size - other) < 0.01 for other in more) for size in fewer)
-
-
-def _owners(
-    delineation: Found, scans: list[Found], identities: dict[Found, Identity], root: Path
-) -> list[Found]:
-    """The scans that a delineation belongs to: by frame of reference, by name, or by folder."""
-    if delineation.frame and (same := [s for s in scans if s.frame == delineation.frame]):
-        return _highest(same, lambda scan: _shared_depth(scan.path, delineation.path))
-    own = identities[delineation]
-
-    def starts(whole: Identity, start: Identity) -> bool:
-        return whole[: len(start)] == start
-
-    # p7_mask_anna belongs to p7_pet; a scan without a name of its own owns all only if alone.
-    named = [
-        s
-        for s in scans
-        if starts(own, identities[s]) and (identities[s] or not own or len(scans) == 1)
-    ]
-    if named:
-        return _highest(named, lambda scan: len(identities[scan]))
-    # labels/p7 belongs to images/p7_0000, and p7/anna_mask to p7/baseline.
-    for start in filter(None, (own, naming.identity(delineation.path.parent.relative_to(root)))):
-        if len(longer := [s for s in scans if starts(identities[s], start)]) == 1:
-            return longer
-    return scans if len(scans) == 1 and not own else []
-
-
-def _highest(scans: list[Found], score: Callable[[Found], int]) -> list[Found]:
-    top = max(map(score, scans))
-    return [scan for scan in scans if score(scan) == top]
-
-
-def _shared_depth(first: Path, second: Path) -> int:
-    return len(Path(os.path.commonpath([first, second])).parts)
+    sizes = (Counter(round(size, 2) for size in scan.spacing_mm) for scan in (first, second))
+    fewer, more = sorted(sizes, key=Counter.total)
+    return fewer <= more
 
 
 def _readers(scan: Found, delineations: list[Found]) -> dict[str, Path]:

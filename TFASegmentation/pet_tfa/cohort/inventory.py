@@ -16,12 +16,13 @@ from pet_tfa.reading.dicom.series import is_pet, why_projection, why_uncorrected
 from pet_tfa.reading.images.file import open_image
 from pet_tfa.reading.images.headers import is_image_file
 from pet_tfa.reading.paths import reading
+from pet_tfa.writing import RESULT_FILES
 
 Role = Literal["scan", "unfit", "delineation", "other"]
 """An unfit scan is PET without attenuation correction, or a projection of PET."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Found:
     """An image file, an archive, a DICOM delineation, or the folder of one DICOM series.
 
@@ -71,7 +72,7 @@ def walk(
         return
     if naming.MARKER_FILE in names:
         return
-    ours = naming.RESULT_FILES if {"result.json", "lesions.csv"} <= set(names) else ()
+    ours = RESULT_FILES if {"result.json", "lesions.csv"} <= set(names) else ()
     paths = [folder / n for n in names if not n.startswith((".", "__MACOSX")) and n not in ours]
     yield folder, [path for path in paths if os.path.isfile(path) or not os.path.exists(path)]
     for path in filter(os.path.isdir, paths):
@@ -140,7 +141,7 @@ def _describe_dicom(path: Path) -> Found | None:
                 is_dicom=True,
                 series=tags.text("SeriesInstanceUID"),
                 series_number=tags.text("SeriesNumber"),
-                frame=tags.item("ReferencedFrameOfReferenceSequence").text("FrameOfReferenceUID")
+                frame=tags.item("StructureSetROISequence").text("ReferencedFrameOfReferenceUID")
                 or tags.text("FrameOfReferenceUID"),
                 spacing_mm=tuple(tags.numbers("PixelSpacing")),
                 patient_id=tags.text("PatientID"),

@@ -20,6 +20,10 @@ _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null"})
 def cases_in_listing(path: Path, note: Callable[[str], None]) -> list[Case]:
     """The cases of a CSV file. A row that makes no sense becomes a case with a ``problem``."""
     sheet = _read_sheet(path, note)
+    if sheet.is_cut_short:
+        raise InputError(
+            f"{path} has a quotation mark that is never closed, which hides the rows below it."
+        )
     _check_header(sheet.header, path, note)
     cases: list[Case] = []
     clicked: dict[str, int] = {}

@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 
+Identity = tuple[str, ...]
+
 TABLE_FILE = "cohort.csv"
 LESIONS_FILE = "cohort-lesions.csv"
 SUMMARY_FILE = "summary.json"
@@ -14,10 +16,6 @@ REPORT_FILE = "summary.html"
 MARKER_FILE = ".tfa-batch.json"
 RECORD_FILE = "batch-record.json"
 SCORES_FILE = "scores.json"
-RESULT_FILES = (
-    *("fraction.nii.gz", "suv.nii.gz", "isocontours.seg.nrrd", "lesions.csv", "result.json"),
-    *("report.html", "rtstruct.dcm", "seg.dcm", "fraction.dcm", SCORES_FILE),
-)
 
 PET_WORDS = frozenset({"pet", "suv", "suvbw"})
 DELINEATION_WORDS = frozenset(
@@ -50,7 +48,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", stem(name).casefold())
 
 
-def identity(relative: PurePath) -> tuple[str, ...]:
+def identity(relative: PurePath) -> Identity:
     """The words of a path that say whose it is: ``p7/dicom/PET_mask.nii`` gives p, 7."""
     return tuple(w for part in relative.parts for w in words(part) if w not in _GENERIC_WORDS)
 

@@ -15,8 +15,8 @@ class Outcome:
         case: The case's name, which is also its folder's.
         status: "done"; "failed"; or "unscored" where only the delineation could not be read.
         message: Why the case failed, or was not scored.
-        is_suv: Whether SUV was known; None for a failed case.
-        lesions: The rows of the case's lesion table.
+        totals: Count, MTV, TLG and SUVmax of the included lesions; empty for a failed case.
+        lesions: The figures of each lesion, included or not.
         warnings: The estimate's warnings.
         scores: What ``measurement.evaluate`` gave, without the rows of slices and lesions.
         resumed: Whether an earlier run's results were kept.
@@ -25,7 +25,7 @@ class Outcome:
     case: str
     status: str
     message: str = ""
-    is_suv: bool | None = None
+    totals: dict[str, Any] = field(default_factory=dict)
     lesions: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     scores: dict[str, Any] | None = None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import traceback
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from pet_tfa.cohort.case import Case
 from pet_tfa.cohort.outcome import Outcome
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import estimate
-from pet_tfa.measurement import evaluate, measure_lesions
+from pet_tfa.measurement import evaluate
 from pet_tfa.reading import list_structures
 from pet_tfa.result import Estimate
 from pet_tfa.writing import write_results
@@ -74,14 +75,10 @@ def _process(job: Job, case: Case) -> Outcome:
         device=job.device,
         method=job.settings["method"],
     )
+    written = json.loads((write_results(result, folder) / "result.json").read_bytes())
     outcome = Outcome(
-        case.name,
-        "done",
-        is_suv=bool(result.scan.is_suv),
-        lesions=[asdict(lesion) for lesion in measure_lesions(result)],
-        warnings=list(result.warnings),
+        case.name, "done", **{key: written[key] for key in ("totals", "lesions", "warnings")}
     )
-    write_results(result, folder)
     (folder / naming.SCORES_FILE).unlink(missing_ok=True)
     try:
         outcome = _score(job, case, result, outcome)

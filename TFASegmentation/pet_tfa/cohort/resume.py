@@ -23,6 +23,7 @@ from pet_tfa.errors import InputError
 from pet_tfa.reading.dicom.files import list_series_of, read_file
 from pet_tfa.reading.images.headers import is_image_file, read_storage
 from pet_tfa.reading.paths import reading
+from pet_tfa.writing import RESULT_FILES
 
 FORMAT_VERSION = 1
 
@@ -44,34 +45,34 @@ def fingerprint(case: Case, settings: Mapping[str, object]) -> str:
     references = {reader: _checksums(path) for reader, path in case.references.items()}
     described = {**asdict(case), "scan": _checksums(case.scan), "references": references}
     del described["patient"]
-    text = json.dumps([described, settings], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return _digest([described, settings])
 
 
 def write_record(folder: Path, inputs: str, outcome: Outcome) -> None:
     """Vouch for the results that are now in ``folder``."""
-    outputs = {name: _checksum(folder / name) for name in naming.RESULT_FILES}
-    record = {"inputs": inputs, "outputs": outputs, "outcome": asdict(outcome)}
-    write_json(
-        folder / naming.RECORD_FILE,
-        {"format_version": FORMAT_VERSION, **record, "checksum": _seal(record)},
-    )
+    recorded = asdict(outcome)
+    seal = _seal(folder, inputs, recorded)
+    record = {"format_version": FORMAT_VERSION, "checksum": seal, "outcome": recorded}
+    write_json(folder / naming.RECORD_FILE, record)
 
 
 def kept_outcome(folder: Path, inputs: str) -> Outcome | None:
     """The recorded outcome, if these inputs made it and its files are whole."""
     record = _read_json(folder / naming.RECORD_FILE)
-    if record.get("format_version") != FORMAT_VERSION or record.get("inputs") != inputs:
+    if record.get("format_version") != FORMAT_VERSION:
         return None
-    outputs = {name: _checksum(folder / name) for name in naming.RESULT_FILES}
-    present = {"inputs": inputs, "outputs": outputs, "outcome": record.get("outcome")}
-    if _seal(present) != record.get("checksum"):
+    if record.get("checksum") != _seal(folder, inputs, record.get("outcome")):
         return None
     return replace(Outcome(**record["outcome"]), resumed=True)
 
 
-def _seal(record: Mapping[str, object]) -> str:
-    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+def _seal(folder: Path, inputs: str, outcome: object) -> str:
+    outputs = [_checksum(folder / name) for name in (*RESULT_FILES, naming.SCORES_FILE)]
+    return _digest([inputs, outputs, outcome])
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _read_json(path: Path) -> dict:

@@ -36,11 +36,13 @@ class Sheet:
         header: The columns' titles.
         rows: The trimmed cells of each row that is not empty, by its line in the file.
         delimiter: What separates the cells.
+        is_cut_short: Whether the text ends inside a quoted cell.
     """
 
     header: list[str]
     rows: dict[int, list[str]]
     delimiter: str
+    is_cut_short: bool
 
 
 def possible_texts(path: Path) -> dict[str, str]:
@@ -75,17 +77,18 @@ def parse_sheet(text: str, score: Callable[[list[str]], int]) -> Sheet | None:
     best, sheet = 0, None
     for delimiter in ",;\t|":
         reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+            io.StringIO(f"{text}\n\n", newline=None), delimiter=delimiter, skipinitialspace=True
         )
         try:
             rows = [(reader.line_num, [_trim(cell) for cell in row]) for row in reader]
         except csv.Error:
             continue
+        is_cut_short = bool(rows[-1][1])  # The empty line added above was swallowed.
         rows = [(line, cells) for line, cells in rows if any(cells)]
         for index, (_, header) in enumerate(rows[:_TITLE_ROWS]):
             if (rating := score(header)) > best:
                 below = {line: cells for line, cells in rows[index + 1 :] if cells != header}
-                best, sheet = rating, Sheet(header, below, delimiter)
+                best, sheet = rating, Sheet(header, below, delimiter, is_cut_short)
     return sheet
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,13 @@ from pet_tfa.cohort.case import Case
 from pet_tfa.cohort.outcome import CohortResult, Outcome
 from pet_tfa.cohort.report import write_report
 from pet_tfa.cohort.statistics import SCAN_METRICS, cohort_statistics
-from pet_tfa.measurement import LesionMeasures
+from pet_tfa.writing.summary import LESION_COLUMNS
 from pet_tfa.writing.tables import write_csv
 
 FORMAT_VERSION = 1
 COLUMNS = (
     *("case", "patient", "status", "lesions", "excluded_lesions", "mtv_ml", "tlg_g", "suv_max"),
-    *("suv_peak", "readers", "reference_ml", *SCAN_METRICS, "message", "warnings", "scan"),
+    *("readers", "reference_ml", *SCAN_METRICS, "message", "warnings", "scan"),
 )
 
 
@@ -35,11 +34,13 @@ def summarise(
     result = CohortResult(tuple(outcomes), tuple(notes), statistics, directory / naming.REPORT_FILE)
     rows = [_table_row(case, outcome) for case, outcome in zip(cases, outcomes, strict=True)]
     write_csv(directory / naming.TABLE_FILE, rows, COLUMNS)
-    write_csv(
-        directory / naming.LESIONS_FILE,
-        ({"case": outcome.case, **lesion} for outcome in outcomes for lesion in outcome.lesions),
-        ["case", *(field.name for field in fields(LesionMeasures))],
+    lesions = (
+        {"case": outcome.case, **lesion}
+        for outcome in outcomes
+        for lesion in outcome.lesions
+        if lesion["included"]
     )
+    write_csv(directory / naming.LESIONS_FILE, lesions, ["case", *LESION_COLUMNS])
     summary = {
         "format": "pet-tfa cohort",
         "format_version": FORMAT_VERSION,
@@ -58,21 +59,9 @@ def _table_row(case: Case, outcome: Outcome) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(COLUMNS)
     row.update(case=case.name, patient=case.patient, status=outcome.status, scan=str(case.scan))
     row.update(message=outcome.message, warnings=" ".join(outcome.warnings))
-    if outcome.status == "failed":
-        return row
-    lesions = [lesion for lesion in outcome.lesions if lesion["included"]]
-
-    def values(key: str) -> list[float]:
-        return [lesion[key] for lesion in lesions if lesion[key] is not None]
-
-    row.update(
-        lesions=len(lesions),
-        excluded_lesions=len(outcome.lesions) - len(lesions),
-        mtv_ml=float(sum(values("mtv_ml"))),
-        tlg_g=float(sum(values("tlg_g"))) if outcome.is_suv else None,
-        suv_max=max(values("suv_max"), default=None),
-        suv_peak=max(values("suv_peak"), default=None),
-    )
+    if outcome.totals:
+        row.update(outcome.totals)
+        row.update(excluded_lesions=len(outcome.lesions) - outcome.totals["lesions"])
     if scores := outcome.scores:
         row.update({key: scores[key] for key in ("reference_ml", *SCAN_METRICS)})
         row.update(readers=len(scores["readers"]))
