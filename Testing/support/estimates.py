@@ -70,3 +70,24 @@ def estimate_from(grid, *fractions, is_suv=True, dicom=None, **details):
 def centroid_mm(weights, grid):
     indices = np.argwhere(weights)
     return grid.to_lps(np.average(indices, axis=0, weights=weights[tuple(indices.T)].astype(float)))
+
+
+def awkward_shapes(grid):
+    """Fraction maps, by name, on which contouring tends to go wrong."""
+    slab, corner = np.zeros((2, *grid.shape), np.float32)
+    slab[8:12, 9:17, 10:20] = 0.3
+    corner[:3, :4, -5:] = 1
+    holes = ball(grid, (-11, 0, 0), 7) + ball(grid, (11, 2, 1), 7)
+    return {
+        "sphere": ball(grid, (11, -7, 4), 13),
+        "ring": ball(grid, (0, 0, 0), 26) - ball(grid, (0, 0, 0), 16),
+        "ring with an island": ball(grid, (0, 0, 0), 30)
+        - ball(grid, (0, 0, 0), 21)
+        + ball(grid, (0, 0, 0), 9),
+        "two holes": ball(grid, (0, 0, 0), 28) - holes,
+        "two voxels": two_voxels(grid),
+        "two faint voxels": two_voxels(grid, 0.4),
+        "binary": (ball(grid, (0, 0, 0), 14) > 0.5).astype(np.float32),
+        "plateau": slab,
+        "corner of the scan": corner,
+    }

@@ -16,15 +16,17 @@ from pet_tfa.measurement.levels import (
     LEVELS,
     MTV_COLOR,
     Color,
+    mtv_mask,
     mtv_name,
     upsample,
-    without_plateaus,
 )
 from pet_tfa.result import Estimate
 
 _SPLITS = 3
-_VOLUME_TOLERANCE = 2e-4
-_MAX_BISECTIONS = 40
+_OFF_GRID = 0.382
+_CLEARANCE = 0.02
+_VOLUME_TOLERANCE = 5e-4
+_MAX_BISECTIONS = 20
 _SMALLEST_AREA_PIXELS = 1e-4
 
 
@@ -36,7 +38,7 @@ class Structure:
     that it stays a hole whether a reader unites polygons or takes their exclusive or.
 
     Attributes:
-        name: As for the segment of the same region.
+        name: As for the segment, but with "0.33" for "1/3": other tools make file names of it.
         color: Red, green and blue from 0 to 1.
         polygons: Arrays of (n, 3) fractional indices of the scan, each within one slice.
         volume_ml: The summed areas times the slice spacing.
@@ -58,16 +60,34 @@ def isocontour_structures(estimate: Estimate) -> list[Structure]:
     for level in LEVELS:
         polygons = [polygon for stack in stacks for polygon in stack.polygons(level.threshold)]
         volume_ml = sum(stack.voxels(level.threshold) for stack in stacks) * grid.voxel_ml
-        structures.append(Structure(level.name, level.color, polygons, volume_ml))
+        structures.append(Structure(f"TFA {level.fraction:.2g}", level.color, polygons, volume_ml))
     for lesion in estimate.included:
         region, fraction = lesion_patch(lesion, grid.shape)
-        stack = _Stack(region, without_plateaus(fraction))
-        height = stack.level_enclosing(float(fraction.sum(dtype=float)))
+        stack, height = _mtv_cut(region, fraction)
         volume_ml = stack.voxels(height) * grid.voxel_ml
         structures.append(
             Structure(mtv_name(lesion), MTV_COLOR, stack.polygons(height), volume_ml, lesion.id)
         )
     return structures
+
+
+def _mtv_cut(region: Region, fraction: np.ndarray) -> tuple[_Stack, float]:
+    """Slices, and the level at which their areas add up to the MTV.
+
+    Some readers measure a contour by its area and some count the voxel centres inside it. For
+    both to get the MTV, voxels near the level are nudged to the side on which `mtv_mask` has them.
+    """
+    inside, voxels = mtv_mask(fraction), float(fraction.sum(dtype=float))
+    low, high = 0.0, 1.0
+    for _ in range(_MAX_BISECTIONS):
+        level = (low + high) / 2
+        above, below = level * (1 + _CLEARANCE), level * (1 - _CLEARANCE)
+        stack = _Stack(region, np.where(inside, fraction.clip(min=above), fraction.clip(max=below)))
+        excess = stack.voxels(level) - voxels
+        if abs(excess) <= _VOLUME_TOLERANCE * voxels:
+            break
+        low, high = (level, high) if excess > 0 else (low, level)
+    return stack, level
 
 
 class _Stack:
@@ -91,16 +111,6 @@ class _Stack:
 
     def voxels(self, level: float) -> float:
         return sum(_area(ring) for _, rings in self._outlines(level) for ring in rings)
-
-    def level_enclosing(self, voxels: float) -> float:
-        low, high = 0.0, 1.0
-        for _ in range(_MAX_BISECTIONS):
-            level = (low + high) / 2
-            excess = self.voxels(level) - voxels
-            if abs(excess) <= _VOLUME_TOLERANCE * voxels:
-                break
-            low, high = (level, high) if excess > 0 else (low, level)
-        return level
 
     def _outlines(self, level: float) -> Iterator[tuple[int, list[np.ndarray]]]:
         """Each piece as its outline and then its holes, which wind the other way."""
@@ -129,8 +139,10 @@ def _keyhole(rings: list[np.ndarray]) -> np.ndarray:
     polygon, holes = rings[0][:-1], [ring[:-1] for ring in rings[1:]]
     # From left to right, so that a channel never has to cross a hole that is still to come.
     for hole in sorted(holes, key=lambda points: points[:, 0].min()):
-        entry = hole[:, 0].argmin()
-        offsets = polygon - hole[entry]
+        hole = np.roll(hole, -hole[:, 0].argmin(), axis=0)
+        # Vertices line up with voxel centres, and a centre on the channel would be ambiguous.
+        entry = hole[0] + _OFF_GRID * (hole[1] - hole[0])
+        offsets = polygon - entry
         door = int(np.where(offsets[:, 0] <= 0, np.hypot(*offsets.T), np.inf).argmin())
-        polygon = np.vstack([polygon[: door + 1], hole[entry:], hole[: entry + 1], polygon[door:]])
+        polygon = np.vstack([polygon[: door + 1], entry, hole[1:], hole[0], entry, polygon[door:]])
     return polygon

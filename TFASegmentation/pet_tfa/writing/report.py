@@ -60,7 +60,7 @@ def _overview(estimate: Estimate, measures: Sequence[LesionMeasures]) -> Html:
     if len(estimate.included) < len(estimate.lesions):
         lines.append(("Excluded lesion", EXCLUDED_COLOR, True))
     return section(
-        "Overview" if estimate.included else "No tumor found",
+        "Overview" if estimate.lesions else "No tumor found",
         _tiles(
             ("Lesions", str(total["lesions"]), ""),
             ("Total MTV", number(total["mtv_ml"]), "ml"),
@@ -89,7 +89,7 @@ def _lesion_table(measures: Sequence[LesionMeasures]) -> Html:
 
 
 def _lesion(scan: Scan, lesion: Lesion, measures: LesionMeasures) -> Html:
-    black = _bright_value(scan.values[lesion.region][lesion_core(lesion)], percentile=100)
+    black = _bright_value(scan.values[lesion.region][lesion_core(lesion)], percentile=95)
     interval = _interval(measures)
     tiles = [("MTV", number(measures.mtv_ml), f"ml (90%: {interval})" if interval else "ml")]
     if scan.is_suv:

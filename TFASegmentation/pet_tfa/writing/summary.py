@@ -42,6 +42,7 @@ def summary(
 ) -> dict[str, Any]:
     """The content of result.json. It has no time stamp, so equal runs give equal files."""
     scan = estimate.scan
+    frame = scan.dicom.headers[0].get("FrameOfReferenceUID") if scan.dicom else None
     return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
@@ -55,6 +56,7 @@ def summary(
             "shape": [int(size) for size in scan.grid.shape],
             "spacing_mm": scan.grid.spacing_mm.tolist(),
             "index_to_lps": scan.grid.affine.tolist(),
+            "frame_of_reference": str(frame) if frame else None,
         },
         "model": dict(estimate.model),
         "settings": dict(estimate.settings),

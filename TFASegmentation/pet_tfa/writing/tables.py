@@ -12,7 +12,7 @@ import numpy as np
 
 from pet_tfa.atomic import atomic_file
 
-__all__ = ["write_csv"]
+__all__ = ["csv_bytes", "write_csv"]
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

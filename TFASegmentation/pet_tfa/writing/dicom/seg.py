@@ -25,8 +25,14 @@ from pet_tfa.writing.dicom.source import (
 
 _CATEGORY = Code("49755003", "SCT", "Morphologically Altered Structure")
 _TYPE = Code("4147007", "SCT", "Mass")
-_LEARNED = Code("123110", "DCM", "Artificial Intelligence")
-_CLASSICAL = Code("123105", "DCM", "Histogram Analysis")
+_CLUSTERING = Code("123107", "DCM", "Cluster Analysis")
+_THRESHOLD = Code("123105", "DCM", "Histogram Analysis")
+_FAMILIES = {
+    "tfa": Code("123110", "DCM", "Artificial Intelligence"),
+    "snakes": Code("123111", "DCM", "Deformable Models"),
+    "mrf-gmm": _CLUSTERING,
+    "flicm": _CLUSTERING,
+}
 _SERIES = {"BINARY": (9002, "TFA lesions"), "FRACTIONAL": (9003, "TFA fractions")}
 
 
@@ -57,9 +63,11 @@ def _used_slices(estimate: Estimate) -> list[int]:
 
 
 def _describe(names: Sequence[str], color: Color, estimate: Estimate) -> list[Dataset]:
-    is_learned = estimate.settings.get("method", "tfa") == "tfa"
+    method = estimate.settings.get("method", "tfa")
     algorithm = hd.AlgorithmIdentificationSequence(
-        name=MANUFACTURER, family=_LEARNED if is_learned else _CLASSICAL, version=__version__
+        name=f"{MANUFACTURER} ({method})",
+        family=_FAMILIES.get(method, _THRESHOLD),
+        version=__version__,
     )
     is_guided = any(lesion.found_by != "detector" for lesion in estimate.included)
     segments: list[Dataset] = []
@@ -102,6 +110,12 @@ def _segmentation(
         device_serial_number=EQUIPMENT["DeviceSerialNumber"],
     )
     source.adopt(result)
+    # A lone segment may be named once for all frames, but some readers look only in each frame.
+    if shared := result.SharedFunctionalGroupsSequence[0].pop(
+        "SegmentIdentificationSequence", None
+    ):
+        for frame in result.PerFrameFunctionalGroupsSequence:
+            frame.add(shared)
     slice_of = {image.SOPInstanceUID: index for image, index in zip(stand_ins, slices, strict=True)}
     _cite_real_images(result, slice_of, source)
     return result
@@ -140,7 +154,8 @@ def _cite_real_images(result: Dataset, slice_of: dict[str, int], source: Source)
         return
     for frame in frames:
         item = frame.DerivationImageSequence[0].SourceImageSequence[0]
-        item.update(source.citation(slice_of[item.ReferencedSOPInstanceUID]))
+        if item.ReferencedSOPInstanceUID in slice_of:  # frames of one slice share their item
+            item.update(source.citation(slice_of[item.ReferencedSOPInstanceUID]))
     result.SourceImageSequence = source.instances(slice_of.values())
     result.ReferencedSeriesSequence = [
         dataset(
