@@ -1,0 +1,1 @@
+tfa_add_module(TFASegmentation pet_tfa)

@@ -1,0 +1,59 @@
+"""Slicer's entry to TFA Segmentation. It runs at every start-up, so the rest is imported late."""
+
+import slicer
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+
+class TFASegmentation(ScriptedLoadableModule):
+    def __init__(self, parent: "slicer.qSlicerScriptedLoadableModule") -> None:
+        super().__init__(parent)
+        parent.title = "TFA Segmentation"
+        parent.categories = ["Segmentation"]
+        parent.dependencies = []
+        parent.contributors = ["The pet-tfa contributors"]
+        parent.helpText = (
+            "Estimates the fraction of each PET voxel that is tumor. Choose a PET volume and click "
+            "<b>Estimate TFA</b>. Points or a box say which tumor you mean. "
+            "Research software, not a medical device."
+        )
+        parent.acknowledgementText = (
+            "The method is that of Liu et al., Phys Med Biol 66(12):124002, 2021. "
+            "Each exported result credits the data that its model was trained on."
+        )
+        slicer.app.connect("startupCompleted()", _register_sample)
+
+
+def _register_sample() -> None:
+    from TFASegmentationLib.sample import register_sample
+
+    register_sample()
+
+
+class TFASegmentationWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from TFASegmentationLib.gui.segmentation_panel import SegmentationPanel
+
+        super().setup()
+        self.panel = SegmentationPanel()
+        self.logic = self.panel.logic
+        self.layout.addWidget(self.panel.widget)
+
+    def enter(self) -> None:
+        self.panel.enter()
+
+    def cleanup(self) -> None:
+        self.panel.cleanup()
+
+
+class TFASegmentationTest(ScriptedLoadableModuleTest):
+    def runTest(self) -> None:
+        self.test_the_sample_is_estimated_ticked_compared_and_exported()
+
+    def test_the_sample_is_estimated_ticked_compared_and_exported(self) -> None:
+        from TFASegmentationLib.gui.self_test import check_segmentation_panel
+
+        check_segmentation_panel(self, slicer.util.getModuleWidget("TFASegmentation").panel)

@@ -1,0 +1,58 @@
+"""Estimate a scan, a folder of scans or a CSV list in Slicer, without a window:
+
+    Slicer --no-splash --no-main-window --python-script batch.py -- COHORT -o DIR [OPTIONS]
+
+This runs `tfa batch` in Slicer's Python, and takes its options (see --help). One more,
+--install-packages, allows missing Python packages to be downloaded.
+
+Slicer always exits, with the code of `tfa batch`: 0 if every case was done, 1 if some failed, and
+2 if nothing could be started.
+"""
+
+# Slicer reads this file in the system's encoding, so it must stay ASCII.
+
+import sys
+import time
+import traceback
+from contextlib import closing
+from pathlib import Path
+
+INSTALL_OPTION = "--install-packages"
+
+
+def run(arguments: list[str]) -> int:
+    """Run the batch, pass on what it prints, and return its exit code."""
+    from pet_tfa.errors import InputError
+    from TFASegmentationLib import packages
+    from TFASegmentationLib.process.child import Child
+
+    try:
+        if wanted := packages.missing():
+            if INSTALL_OPTION not in arguments:
+                listed = packages.describe(wanted)
+                raise InputError(f"Packages are missing. Add {INSTALL_OPTION} to get:\n{listed}")
+            packages.install(wanted)
+    except InputError as error:
+        print(f"batch.py: error: {error}", file=sys.stderr)
+        return 2
+
+    words = [word for word in arguments if word not in ("--", INSTALL_OPTION)]
+    command = ["batch", "--progress", "lines", *words]
+    with closing(Child("pet_tfa", command, own_group=False)) as child:
+        while True:
+            code = child.exit_code
+            for line in child.read():
+                print(line, flush=True)
+            if code is not None:
+                return code if code >= 0 else 128 - code
+            time.sleep(0.1)
+
+
+if __name__ == "__main__":
+    exit_code = 1
+    try:
+        sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+        exit_code = run(sys.argv[1:])
+    except BaseException:  # Slicer would go on running after any exception.
+        traceback.print_exc()
+    sys.exit(exit_code)

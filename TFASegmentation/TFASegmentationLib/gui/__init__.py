@@ -1,0 +1,1 @@
+"""The panels. This is the only part that imports Qt."""

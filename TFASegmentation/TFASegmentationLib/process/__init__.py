@@ -1,0 +1,1 @@
+"""Child processes, driven without Qt and without threads, which starve inside Slicer."""

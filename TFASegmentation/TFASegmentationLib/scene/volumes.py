@@ -1,0 +1,113 @@
+"""Read and fill scalar volume nodes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import slicer
+import vtk
+
+from pet_tfa.errors import InputError
+from pet_tfa.grid import Grid
+from pet_tfa.result import FRACTION_TOLERANCE
+from TFASegmentationLib.scene.space import image_grid, matrix_from_grid
+from TFASegmentationLib.volume import SUV_UNITS, Volume, reverse_slices
+
+_FRACTION_COLOURS = "vtkMRMLColorTableNodeReverseRainbow"
+"""From blue at 0 through green and yellow to red at 1, as the isocontours are coloured."""
+
+_FRACTION_MARK = "TFASegmentation.IsFractionMap"
+
+
+def _stored_grid(node: slicer.vtkMRMLScalarVolumeNode) -> Grid:
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    return image_grid(node.GetImageData(), matrix)
+
+
+def _is_left_handed(grid: Grid) -> bool:
+    return bool(np.linalg.det(grid.affine[:3, 2::-1]) < 0)
+
+
+def is_fraction_map(node: slicer.vtkMRMLScalarVolumeNode) -> bool:
+    """Whether ``write_fraction`` filled this node."""
+    return bool(node.GetAttribute(_FRACTION_MARK))
+
+
+def is_image(node: slicer.vtkMRMLScalarVolumeNode) -> bool:
+    """Whether the node has voxels, with one value each, and is no label map."""
+    image = node.GetImageData() if node.GetClassName() == "vtkMRMLScalarVolumeNode" else None
+    scalars = image.GetPointData().GetScalars() if image else None
+    return bool(scalars and scalars.GetNumberOfTuples() and scalars.GetNumberOfComponents() == 1)
+
+
+def volume_grid(node: slicer.vtkMRMLScalarVolumeNode) -> Grid:
+    """The grid of ``read_volume(node)``."""
+    grid = _stored_grid(node)
+    return reverse_slices(grid) if _is_left_handed(grid) else grid
+
+
+def read_volume(node: slicer.vtkMRMLScalarVolumeNode) -> Volume:
+    """The node's voxels, units and DICOM files. The voxels may be a view of the node's.
+
+    A left-handed volume gets its slices reversed, as Slicer does on loading, so that the result
+    is the same before a scene is saved and after it is opened again.
+    """
+    if not is_image(node):
+        raise InputError("The chosen volume is empty, or not a plain image. Choose a PET volume.")
+    values = slicer.util.arrayFromVolume(node)[:: -1 if _is_left_handed(_stored_grid(node)) else 1]
+    units = node.GetVoxelValueUnits()
+    code = (units.GetCodeValue() or "") if units else ""
+    return Volume(np.ascontiguousarray(values), volume_grid(node), code, _dicom_files(node))
+
+
+def _dicom_files(node: slicer.vtkMRMLScalarVolumeNode) -> list[str] | None:
+    if not (uids := (node.GetAttribute("DICOM.instanceUIDs") or "").split()):
+        return None
+    if (database := getattr(slicer, "dicomDatabase", None)) is None:
+        return []
+    files = [database.fileForInstance(uid) for uid in dict.fromkeys(uids)]
+    return files if all(files) else []
+
+
+def read_image_file(path: Path) -> tuple[np.ndarray, Grid]:
+    """One of our own files. No node is tied to it, so saving a scene cannot overwrite it."""
+    import SimpleITK as sitk
+
+    image = sitk.ReadImage(str(path), sitk.sitkFloat32)
+    return sitk.GetArrayFromImage(image), Grid.from_image(image)
+
+
+def _write(
+    node: slicer.vtkMRMLScalarVolumeNode, array: np.ndarray, grid: Grid
+) -> slicer.vtkMRMLScalarVolumeDisplayNode | None:
+    """Returns the display node if it is new: later changes to it are the user's."""
+    node.SetIJKToRASMatrix(matrix_from_grid(grid))
+    slicer.util.updateVolumeFromArray(node, array)
+    if node.GetDisplayNode():
+        return None
+    node.CreateDefaultDisplayNodes()
+    node.GetDisplayNode().SetAutoWindowLevel(False)
+    return node.GetDisplayNode()
+
+
+def write_suv(node: slicer.vtkMRMLScalarVolumeNode, values: np.ndarray, grid: Grid) -> None:
+    """Fill a node with body-weight SUV, and show it as PET is usually read."""
+    units = slicer.vtkCodedEntry()
+    units.SetValueSchemeMeaning(SUV_UNITS, "UCUM", "Standardized Uptake Value body weight")
+    node.SetVoxelValueUnits(units)
+    if display := _write(node, values, grid):
+        display.SetAndObserveColorNodeID("vtkMRMLColorTableNodeInvertedGrey")
+        display.SetWindowLevelMinMax(0, 8)
+
+
+def write_fraction(node: slicer.vtkMRMLScalarVolumeNode, fraction: np.ndarray, grid: Grid) -> None:
+    """Fill a node with fractions, shown voxel by voxel in colour, and transparent at 0."""
+    node.SetAttribute(_FRACTION_MARK, "true")
+    if display := _write(node, fraction, grid):
+        display.SetAndObserveColorNodeID(_FRACTION_COLOURS)
+        display.SetWindowLevelMinMax(0, 1)
+        display.SetInterpolate(False)
+        display.SetThreshold(FRACTION_TOLERANCE / 2, 2)
+        display.SetApplyThreshold(True)

@@ -1,0 +1,77 @@
+"""A volume node as plain data, which can cross to the worker."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pet_tfa.grid import Grid
+
+SUV_UNITS = "{SUVbw}g/ml"
+"""The UCUM code of body-weight SUV, as Slicer's PET DICOM extension sets it."""
+
+
+def grid_to_json(grid: Grid) -> dict[str, Any]:
+    """A grid as JSON values."""
+    return {"shape": list(grid.shape), "affine": grid.affine.tolist()}
+
+
+def grid_from_json(content: dict[str, Any]) -> Grid:
+    """The inverse of ``grid_to_json``."""
+    return Grid(tuple(content["shape"]), np.array(content["affine"], float))
+
+
+def reverse_slices(grid: Grid) -> Grid:
+    """The grid of ``array[::-1]``."""
+    affine = grid.affine.copy()
+    affine[:3, 3] = grid.to_lps((grid.shape[0] - 1, 0, 0))
+    affine[:3, 0] *= -1
+    return Grid(grid.shape, affine)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Voxels as Slicer holds them, in the node's own space.
+
+    Attributes:
+        values: C-contiguous, in the node's data type.
+        units: The code of the node's voxel value units; empty if it has none.
+        dicom_files: The files of the images that the node was loaded from. Empty if they are
+            not all in the DICOM database, None if the node did not come from DICOM.
+    """
+
+    values: np.ndarray = field(repr=False)
+    grid: Grid
+    units: str = ""
+    dicom_files: list[str] | None = field(default=None, repr=False)
+
+    @cached_property
+    def checksum(self) -> str:
+        """Changes when a voxel does, whether or not the node was told."""
+        return f"{zlib.crc32(self.values.data):08x}"
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What must go to the worker beside ``to_json``, by file name."""
+        return {self.to_json()["file"]: self.values}
+
+    def to_json(self) -> dict[str, Any]:
+        """Everything but the voxels."""
+        shape = "x".join(map(str, self.values.shape))
+        return {
+            "file": f"{shape}-{self.values.dtype}-{self.checksum}.npy",
+            "grid": grid_to_json(self.grid),
+            "units": self.units,
+            "dicom_files": self.dicom_files,
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any], folder: Path) -> Volume:
+        """The inverse of ``to_json``, given the folder that holds ``arrays``."""
+        values, grid = np.load(folder / content["file"]), grid_from_json(content["grid"])
+        return cls(values, grid, content["units"], content["dicom_files"])

@@ -1,0 +1,1 @@
+tfa_add_module(TFASimulator pet_tfa_sim)

@@ -1,0 +1,1 @@
+"""The TFA Simulator module behind its entry file. ``logic`` imports no Qt."""

@@ -1,0 +1,43 @@
+import importlib.util
+
+import pytest
+
+if not all(importlib.util.find_spec(name) for name in ("slicer_core", "PySide6")):
+
+    def pytest_pycollect_makemodule(module_path, parent):
+        return _Skipped.from_parent(parent, path=module_path)
+
+
+class _Skipped(pytest.Module):
+    def collect(self):
+        pytest.skip("slicer-core and PySide6-Essentials are not installed")
+
+
+@pytest.fixture(autouse=True)
+def application():
+    """A started rig with an empty scene. Any slot exception or failed connect fails the test."""
+    import slicer
+
+    from slicer_rig import application, pythonqt
+
+    application.start()
+    yield application
+    slicer.mrmlScene.Clear(0)
+    slicer.dicomDatabase = None
+    application.dialogs.shown.clear()
+    application.dialogs.answers.clear()
+    faults, pythonqt.faults[:] = list(pythonqt.faults), []
+    assert not faults, "\n".join(faults)
+
+
+@pytest.fixture
+def panel(application):
+    """The panel of TFA Segmentation. It lives on, as in Slicer, and its worker stays warm."""
+    import slicer
+
+    return slicer.util.getModuleWidget("TFASegmentation").panel
+
+
+@pytest.fixture
+def logic(panel):
+    return panel.logic

@@ -1,0 +1,81 @@
+import csv
+import runpy
+import sys
+
+import pytest
+import slicer
+
+from support import slicer_scenes as scenes
+from TFASegmentationLib import packages
+from TFASegmentationLib.locations import MODULE_FOLDER
+
+SCRIPT = MODULE_FOLDER / "TFASegmentationLib" / "batch.py"
+
+
+@pytest.fixture
+def batch(monkeypatch):
+    """Run the script as Slicer does, and return the code that it exits with."""
+
+    def batch(*arguments):
+        monkeypatch.setattr(sys, "argv", [str(SCRIPT), *map(str, arguments)])
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        with pytest.raises(SystemExit) as stop:
+            runpy.run_path(str(SCRIPT), run_name="__main__")
+        return stop.value.code
+
+    return batch
+
+
+def save(node, path):
+    node.AddDefaultStorageNode(str(path))
+    assert node.GetStorageNode().WriteData(node)
+
+
+def test_the_script_is_ascii():
+    assert SCRIPT.read_bytes().isascii()
+
+
+def test_a_cohort_goes_on_past_a_bad_case_is_scored_and_exits_with_1(batch, tmp_path):
+    save(scenes.add_pet(), tmp_path / "good.nrrd")
+    save(scenes.add_reader(scenes.BIG)[0], tmp_path / "good.seg.nrrd")
+    (tmp_path / "bad.nrrd").write_bytes((tmp_path / "good.nrrd").read_bytes()[:900])
+    r, a, s = scenes.BIG[0]
+    (tmp_path / "cohort.csv").write_text(
+        f'scan,reference,at\nbad.nrrd,,\ngood.nrrd,good.seg.nrrd,"{-r},{-a},{s}"\n'
+    )
+
+    assert batch("--", tmp_path / "cohort.csv", "-o", tmp_path / "out") == 1
+
+    with (tmp_path / "out" / "cohort.csv").open(encoding="utf-8-sig") as file:
+        rows = {row["case"]: row for row in csv.DictReader(file)}
+    assert float(rows["good"]["dsc"]) > 0.7
+    assert rows["bad"]["status"] != rows["good"]["status"]
+    (report,) = (tmp_path / "out").glob("**/good/report.html")
+    contours = slicer.modules.segmentations.logic().LoadSegmentationFromFile(
+        str(report.with_name("isocontours.seg.nrrd"))
+    )
+    centre = scenes.segment_voxels(contours, "mtv-1")[0].mean(axis=0)
+    assert centre == pytest.approx(scenes.BIG[0], abs=1.5)
+
+
+def test_one_scan_exits_with_0(batch, tmp_path):
+    save(scenes.add_pet(), tmp_path / "scan.nrrd")
+    assert batch(tmp_path / "scan.nrrd", "-o", tmp_path / "out") == 0
+    assert len(list((tmp_path / "out").glob("**/fraction.nii.gz"))) == 1
+
+
+def test_a_missing_input_exits_with_2_and_one_message(batch, tmp_path, capsys):
+    assert batch(tmp_path / "nothing", "-o", tmp_path / "out") == 2
+    (line,) = capsys.readouterr().out.splitlines()
+    assert "nothing" in line
+
+
+def test_missing_packages_are_not_installed_unasked(batch, monkeypatch, capsys):
+    monkeypatch.setattr(packages, "installed_version", lambda name: None)
+    assert batch("cohort", "-o", "out") == 2
+    assert "--install-packages" in capsys.readouterr().err
+
+
+def test_the_script_exits_even_after_a_fault_of_its_own(batch, monkeypatch):
+    monkeypatch.setattr(packages, "missing", lambda: 1 / 0)
+    assert batch("cohort", "-o", "out") == 1

@@ -1,0 +1,84 @@
+import sys
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import slicer
+from packaging.requirements import Requirement
+
+from support import slicer_scenes as scenes
+from TFASegmentationLib import packages
+from TFASegmentationLib.gui.install import ensure_packages
+
+
+@pytest.fixture
+def slicer_python(monkeypatch):
+    """A Python that lacks torch and highdicom, with installers that download nothing."""
+    real_version = packages.installed_version
+    state = SimpleNamespace(versions={"torch": None, "highdicom": None}, calls=[])
+
+    def pip_install(requirements):
+        state.calls.append(requirements.split())
+        for requirement in requirements.split():
+            state.versions.pop(Requirement(requirement).name, None)
+
+    def install_torch(askConfirmation, torchVersionRequirement):
+        state.calls.append(f"PyTorch extension: {torchVersionRequirement}")
+        del state.versions["torch"]
+
+    logic = SimpleNamespace(installTorch=install_torch)
+    extension = SimpleNamespace(PyTorchUtilsLogic=lambda: logic)
+    monkeypatch.setitem(sys.modules, "PyTorchUtils", extension)
+    monkeypatch.setattr(slicer.util, "pip_install", pip_install)
+    monkeypatch.setattr(
+        packages, "installed_version", lambda name: state.versions.get(name, real_version(name))
+    )
+    return state
+
+
+def test_the_modules_ask_for_what_the_library_depends_on():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    needed = {Requirement(line) for line in project["project"]["dependencies"]}
+    assert {each for each in packages.requirements() if not each.marker} == needed
+
+
+def test_declining_installs_nothing_and_runs_nothing(application, panel, slicer_python):
+    scenes.add_pet()
+    application.dialogs.answers.append(False)
+    panel.ui.estimate_button.click()
+
+    (question,) = application.dialogs.shown
+    assert "torch" in question
+    assert "highdicom" in question
+    assert (slicer_python.calls, panel.busy) == ([], False)
+
+
+def test_torch_comes_through_its_extension_and_pip_leaves_numpy_alone(application, slicer_python):
+    application.dialogs.answers.append(True)
+    assert ensure_packages()
+    torch, (highdicom, numpy) = slicer_python.calls
+    assert torch == "PyTorch extension: >=2.2"
+    assert highdicom.startswith("highdicom")
+    assert numpy == f"numpy=={packages.installed_version('numpy')}"
+
+
+def test_replacing_a_bundled_package_is_announced_and_asks_for_a_restart(
+    application, panel, slicer_python
+):
+    slicer_python.versions["pydicom"] = "2.4.4"
+    application.dialogs.answers.append(True)
+    panel.ui.estimate_button.click()
+    question, notice = application.dialogs.shown
+    assert "(replaces 2.4.4)" in question
+    assert "restart Slicer" in notice
+
+
+def test_without_the_pytorch_extension_the_message_says_where_to_get_it(
+    application, panel, slicer_python
+):
+    del sys.modules["PyTorchUtils"]
+    application.dialogs.answers.append(True)
+    panel.ui.estimate_button.click()
+    assert "Extensions Manager" in application.dialogs.shown[-1]
+    assert slicer_python.calls == []

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+import slicer
+
+from pet_tfa.errors import InputError
+from pet_tfa.reading import read_scan
+from slicer_rig import dicom, mrml
+from support import slicer_scenes as scenes
+from TFASegmentationLib.scene.volumes import read_volume
+from TFASegmentationLib.service.scans import open_scan
+
+
+def scan_of(node, **options):
+    return open_scan(read_volume(node), **options)[0]
+
+
+@pytest.fixture
+def series(shared_data):
+    return shared_data / "lung-acrin-042" / "PET_AC"
+
+
+def test_a_node_with_suv_units_is_taken_as_it_is():
+    node = scenes.add_pet()
+    scan = scan_of(node)
+    assert scan.is_suv
+    assert "from the volume's units" in scan.units_note
+    np.testing.assert_array_equal(scan.values, slicer.util.arrayFromVolume(node))
+
+
+@pytest.mark.parametrize("units", [None, "{SUVlbm}g/ml", "Bq/ml"])
+def test_without_body_weight_suv_units_or_headers_suv_is_unknown(units):
+    scan = scan_of(scenes.add_pet(units=units))
+    assert not scan.is_suv
+    assert scan.units_note.startswith("SUV is unknown")
+    assert (units or "no units") in scan.units_note
+
+
+def test_what_the_user_declares_holds_for_one_volume_only(logic):
+    first, second = scenes.add_pet(units=None), scenes.add_pet(units=None)
+    assert scan_of(first, declared_suv=True).is_suv
+    logic.choose_volume(first)
+    logic.parameters["declared_suv"], logic.parameters["weight_kg"] = True, 80.0
+
+    logic.choose_volume(second)
+
+    assert (logic.parameters["declared_suv"], logic.parameters["weight_kg"]) == (False, 0)
+
+
+def test_ct_is_refused():
+    node = scenes.add_pet(units=None)
+    slicer.util.arrayFromVolume(node)[:, :15] = -1000
+    with pytest.raises(InputError, match="looks like CT"):
+        scan_of(node)
+
+
+def test_headers_give_suv_and_the_users_dose_replaces_theirs(series):
+    node, expected = dicom.load_series(series), read_scan(series)
+    scan = scan_of(node)
+    assert (scan.is_suv, scan.units_note) == (True, expected.units_note)
+    np.testing.assert_array_equal(scan.values, expected.values)
+    halved, whole = (scan_of(node, dose_mbq=dose).values.max() for dose in (200, 400))
+    assert halved == pytest.approx(2 * whole)
+
+
+def test_node_units_win_over_headers_and_the_dicom_source_is_kept(series):
+    node = dicom.load_series(series)
+    slicer.util.arrayFromVolume(node)[:] *= 1e-4
+    scenes.set_units(node, "{SUVbw}g/ml")
+    scan = scan_of(node)
+    assert scan.values.max() == pytest.approx(slicer.util.arrayFromVolume(node).max())
+    assert scan.dicom is not None
+
+
+def test_headers_no_longer_count_once_the_voxels_were_edited(series):
+    node = dicom.load_series(series)
+    slicer.util.arrayFromVolume(node)[60, 50:70] = 0
+    scan = scan_of(node)
+    assert (scan.is_suv, scan.dicom) == (False, None)
+    assert "no longer those of its DICOM files" in scan.units_note
+
+
+def test_a_hardened_transform_keeps_suv_but_rules_out_dicom_objects(series):
+    node = dicom.load_series(series)
+    before = scan_of(node)
+    scenes.add_transform(scenes.rigid(shift=(0, 0, 50)), node)
+    node.HardenTransform()
+    scan = scan_of(node)
+    assert (scan.is_suv, scan.dicom) == (True, None)
+    assert scan.grid.affine[2, 3] == pytest.approx(before.grid.affine[2, 3] + 50, abs=0.1)
+    assert "moved" in " ".join(scan.warnings)
+
+
+def test_the_phantom_is_not_inverted_whatever_slicers_reader_does(shared_data):
+    series = shared_data / "nema-phantom" / "PET"
+    scan = scan_of(dicom.load_series(series))
+    np.testing.assert_array_equal(scan.values, read_scan(series).values)
+
+
+def test_a_scene_keeps_suv_where_the_dicom_files_are_not(logic, series):
+    node = dicom.load_series(series)
+    scan, calibration = open_scan(read_volume(node))
+    logic.choose_volume(node)
+    mrml.save_and_reopen()
+    slicer.dicomDatabase = dicom.Database({})
+
+    volume = read_volume(logic.parameters.reference("volume"))
+
+    assert "not in Slicer's DICOM database" in open_scan(volume)[0].units_note
+    np.testing.assert_allclose(calibration.apply(volume.values), scan.values, atol=1e-4)

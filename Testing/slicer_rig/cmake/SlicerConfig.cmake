@@ -1,0 +1,40 @@
+# Stands in for a Slicer build tree. As in the real macro, files are copied into the build tree
+# under the names they were given, and that folder is what gets installed.
+
+set(Slicer_QTSCRIPTEDMODULES_LIB_DIR lib/Slicer-5.12/qt-scripted-modules)
+set(Slicer_INSTALL_QTSCRIPTEDMODULES_LIB_DIR ${Slicer_QTSCRIPTEDMODULES_LIB_DIR})
+foreach(script IN ITEMS Slicer_USE_FILE Slicer_EXTENSION_GENERATE_CONFIG Slicer_EXTENSION_CPACK)
+  set(${script} "${CMAKE_BINARY_DIR}/nothing.cmake")
+  file(TOUCH "${${script}}")
+endforeach()
+
+foreach(field IN ITEMS HOMEPAGE CONTRIBUTORS DESCRIPTION ICONURL SCREENSHOTURLS DEPENDS)
+  if(NOT EXTENSION_${field})
+    message(FATAL_ERROR "EXTENSION_${field} must be set before find_package(Slicer)")
+  endif()
+  file(APPEND "${CMAKE_BINARY_DIR}/extension.txt" "${field}=${EXTENSION_${field}}\n")
+endforeach()
+
+macro(slicerMacroBuildScriptedModule)
+  cmake_parse_arguments(ARG "WITH_GENERIC_TESTS" "NAME" "SCRIPTS;RESOURCES" ${ARGN})
+  if(ARG_UNPARSED_ARGUMENTS OR NOT ARG_NAME)
+    message(FATAL_ERROR "Bad arguments: ${ARGN}")
+  endif()
+  set(modules "${CMAKE_BINARY_DIR}/${Slicer_QTSCRIPTEDMODULES_LIB_DIR}")
+  foreach(file IN LISTS ARG_SCRIPTS)
+    if(NOT file MATCHES "\\.py$")
+      message(FATAL_ERROR "Slicer would look for ${file}.py")
+    endif()
+  endforeach()
+  foreach(file IN LISTS ARG_SCRIPTS ARG_RESOURCES)
+    configure_file("${CMAKE_CURRENT_SOURCE_DIR}/${file}" "${modules}/${file}" COPYONLY)
+  endforeach()
+  install(DIRECTORY "${modules}/"
+    DESTINATION "${Slicer_INSTALL_QTSCRIPTEDMODULES_LIB_DIR}" COMPONENT RuntimeLibraries)
+endmacro()
+
+macro(slicer_add_python_unittest keyword script)
+  if(NOT EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${script}")
+    message(FATAL_ERROR "There is no test script ${script}")
+  endif()
+endmacro()

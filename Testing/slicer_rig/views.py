@@ -1,0 +1,56 @@
+"""Render the red slice view offscreen, with Slicer's own slice pipeline."""
+
+import functools
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from slicer_rig import mrml
+
+
+@functools.cache
+def _view():
+    actor = vtk.vtkActor2D()
+    actor.SetMapper(vtk.vtkImageMapper())
+    actor.GetMapper().SetColorWindow(255)
+    actor.GetMapper().SetColorLevel(127.5)
+    renderer = vtk.vtkRenderer()
+    renderer.AddViewProp(actor)
+    window = vtk.vtkRenderWindow()
+    window.SetOffScreenRendering(True)
+    window.AddRenderer(renderer)
+    interactor = vtk.vtkGenericRenderWindowInteractor()
+    interactor.SetRenderWindow(window)
+
+    contours = slicer.vtkMRMLSegmentationsDisplayableManager2D()
+    contours.SetMRMLApplicationLogic(mrml.start())
+    group = slicer.vtkMRMLDisplayableManagerGroup()
+    group.SetRenderer(renderer)
+    group.AddDisplayableManager(contours)
+    return window, actor, group, interactor
+
+
+def render_slice(centre_ras, width_mm, size, orientation="Axial"):
+    """The view through a point, as an array of RGB rows from the top."""
+    window, actor, group, _ = _view()
+    logic = mrml.slice_logic()
+    node = logic.GetSliceNode()
+    group.SetMRMLDisplayableNode(node)
+    window.SetSize(*size)
+    node.SetDimensions(*size, 1)
+    node.SetOrientation(orientation)
+    node.SetFieldOfView(width_mm, width_mm * size[1] / size[0], 1)
+    node.JumpSliceByCentering(*centre_ras)
+    logic.UpdatePipeline()
+    actor.GetMapper().SetInputConnection(logic.GetImageDataConnection())
+    window.Render()
+
+    grabber = vtk.vtkWindowToImageFilter()
+    grabber.SetInput(window)
+    grabber.ReadFrontBufferOff()
+    grabber.Update()
+    pixels = numpy_support.vtk_to_numpy(grabber.GetOutput().GetPointData().GetScalars())
+    group.SetMRMLDisplayableNode(None)
+    return np.array(pixels.reshape(size[1], size[0], 3)[::-1])
