@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pet_tfa.cohort import find_cases
 from pet_tfa.cohort.columns import parse_points
 from pet_tfa.cohort.naming import unique_names
-from pet_tfa.cohort.spreadsheet import parse_number
+from pet_tfa.cohort.spreadsheet import iso_time, parse_number
 from pet_tfa.errors import InputError
 
 PLAIN = 'name,scan,at,weight_kg\nZoë,scans/Müller.nii,"-39.8,-25.8,9",70.5\n'
@@ -20,6 +20,7 @@ FORMS = {
     "Windows": EUROPEAN.encode("cp1252"),
     "DOS": EUROPEAN.encode("cp850"),
     "old Macintosh": PLAIN.replace("\n", "\r").encode("mac-roman"),
+    "a stray byte": b"\xe9\n" + PLAIN.encode(),
     "tabs": EUROPEAN.replace(";", "\t").encode("utf-16"),
     "separator line": f"sep=;\n{EUROPEAN}".encode(),
     "title and empty rows": f"PET,,,\n\n{PLAIN},,,\n\n".encode(),
@@ -91,6 +92,7 @@ def test_rows_that_differ_only_in_their_click_are_one_case(cases_of):
         ("scan,weight,sex\nb.nii,70,5,", "more cells than there are titles"),
         ('scan,at\nb.nii,"-39,8,-25,8,-98,6"', "is not 3 coordinates"),
         ("scan,x,y,z\nb.nii,1,2,", "all of x, y and z"),
+        ("scan,scan_time\nb.nii,1/2/2025 9:30", "order of day and month"),
         ("scan,weight\n,70", "names no scan"),
     ],
 )
@@ -129,6 +131,13 @@ def test_numbers_are_read_in_any_notation(text, value):
 @pytest.mark.parametrize("text", ["1.5,2,3", "1.5, 2, 3", "(1,5 2 3)", "1,5;2;3", "[1.5 2 3];"])
 def test_a_point_is_read_in_any_notation(text):
     assert parse_points(text) == [(1.5, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    "text", ["31.01.2025 14:05", "31/01/2025 14:05", "1/31/2025 2:05 PM", "2025/1/31 14:05"]
+)
+def test_a_date_is_read_in_any_notation_that_is_certain(text):
+    assert iso_time(text) == "2025-01-31 14:05"
 
 
 def test_names_cannot_steer_a_path_or_collide():

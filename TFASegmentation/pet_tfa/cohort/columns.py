@@ -17,8 +17,6 @@ QUANTITIES = {
 }
 """The unit and the largest sensible value of each numeric SUV override."""
 
-TEXT_OVERRIDES = ("sex", "injection_time", "scan_time", "units")
-
 _TITLES = {
     "scan": "scan scans scanpath scanfile pet petpath image imagepath path file filename folder",
     "name": "name case casename caseid id",

@@ -11,7 +11,7 @@ from typing import Any
 
 from pet_tfa.cohort import columns, naming
 from pet_tfa.cohort.case import Case
-from pet_tfa.cohort.spreadsheet import Sheet, parse_sheet, possible_texts
+from pet_tfa.cohort.spreadsheet import Sheet, iso_time, parse_sheet, possible_texts
 from pet_tfa.errors import InputError
 
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null"})
@@ -139,7 +139,9 @@ def _with_values(case: Case, cells: list[tuple[str, str, str]], point_is_decimal
                 axes[column] = columns.parse_coordinate(cell, point_is_decimal)
             elif column in columns.QUANTITIES:
                 overrides[column] = columns.parse_quantity(column, cell, point_is_decimal)
-            elif column in columns.TEXT_OVERRIDES:
+            elif column in ("injection_time", "scan_time"):
+                overrides[column] = iso_time(cell)
+            elif column in ("sex", "units"):
                 overrides[column] = cell
         except InputError as error:
             raise InputError(f"in column {title!r}, {error}") from error

@@ -60,13 +60,20 @@ def possible_texts(path: Path) -> dict[str, str]:
     if encoding is None and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     for encodings in [(encoding,)] if encoding else [("utf-8",), _CODE_PAGES]:
-        texts = {}
+        texts = _nearly_utf8(data) if encodings is _CODE_PAGES else {}
         for name in encodings:
             with suppress(UnicodeError):
                 texts[name] = data.decode(name).lstrip("\ufeff").rstrip("\x1a\0")
         if texts:
             return texts
     raise InputError(f'{path} is not readable text. Save it as "CSV UTF-8".')
+
+
+def _nearly_utf8(data: bytes) -> dict[str, str]:
+    """UTF-8 with a few stray bytes, as pasting from another file leaves."""
+    text = data.decode("utf-8-sig", "replace")
+    stray = text.count("\N{REPLACEMENT CHARACTER}")
+    return {"utf-8": text} if sum(not letter.isascii() for letter in text) >= 2 * stray else {}
 
 
 def parse_sheet(text: str, score: Callable[[list[str]], int]) -> Sheet | None:
@@ -122,3 +129,27 @@ def parse_number(text: str, *, largest: float, point_is_decimal: bool = False) -
     if abs(value := float(plain)) > largest:
         raise InputError(f"{text!r} is beyond {largest:g}; check the unit.")
     return value
+
+
+def iso_time(text: str) -> str:
+    """Undo what a spreadsheet does to a time: ``1/31/2025 2:05 PM`` gives 2025-01-31 14:05."""
+    parts = re.fullmatch(
+        r"(?:(\d+)([./-])(\d+)\2(\d+),?\s+)?(\d\d?)(:[\d:.]+)\s*([ap]m)?", text, re.IGNORECASE
+    )
+    if not parts:
+        return text
+    first, mark, second, third, hour, rest, half = parts.groups()
+    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+    clock = f"{hours:02}{rest}"
+    if not first:
+        return clock
+    a, b, c = int(first), int(second), int(third)
+    if len(first) == 4:
+        return f"{a}-{b:02}-{c:02} {clock}"
+    if len(third) != 4 or (mark != "." and a != b and max(a, b) <= 12):
+        raise InputError(
+            f"the order of day and month in {text!r} is not certain. Give the time alone, or "
+            "write it as 2025-01-31 09:30."
+        )
+    day, month = (b, a) if b > 12 else (a, b)
+    return f"{c}-{month:02}-{day:02} {clock}"
