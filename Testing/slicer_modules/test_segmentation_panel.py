@@ -155,6 +155,11 @@ def test_compare_and_export_work_from_their_buttons(application, panel, press, t
         *("lesions.csv", "result.json", "report.html"),
     }
 
+    application.dialogs.answers += [tmp_path, False]
+    panel.ui.export_button.click()
+    assert application.dialogs.shown == ["Replace the results in that folder?"]
+    assert not panel.busy
+
 
 def test_settings_and_ticks_show_again_after_reopening(panel):
     scenes.add_pet(name="Other")

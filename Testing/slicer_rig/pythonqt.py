@@ -70,6 +70,9 @@ class Proxy:
         if not _is_property(target, name) or not target.setProperty(name, unwrap(value)):
             raise AttributeError(f"{type(target).__name__} has no writable property '{name}'")
 
+    def className(self):
+        return unwrap(self).metaObject().className()
+
     def connect(self, signature, callback):
         target = unwrap(self)
         known = signature in getattr(target, "VTK_SIGNALS", ())

@@ -20,7 +20,7 @@ DEVICES = (("Automatic", "auto"), ("CPU", "cpu"), ("CUDA GPU", "cuda"))
 
 
 def _kind(widget: qt.QWidget) -> tuple[str, str]:
-    return next(kind for name, kind in _VALUE_PROPERTY_AND_SIGNAL.items() if widget.inherits(name))
+    return _VALUE_PROPERTY_AND_SIGNAL[widget.className()]
 
 
 def change_signal(widget: qt.QWidget) -> str:
@@ -31,13 +31,13 @@ def change_signal(widget: qt.QWidget) -> str:
 def value_of(widget: qt.QWidget) -> Any:
     """The widget's value; for a combo box, that of the chosen entry."""
     value = getattr(widget, _kind(widget)[0])
-    return widget.itemData(value) if widget.inherits("QComboBox") else value
+    return widget.itemData(value) if widget.className() == "QComboBox" else value
 
 
 def show_value(widget: qt.QWidget, value: Any) -> None:
     """Set the value, unless it is there already: that would move the text cursor."""
     if value_of(widget) != value:
-        shown = widget.findData(value) if widget.inherits("QComboBox") else value
+        shown = widget.findData(value) if widget.className() == "QComboBox" else value
         setattr(widget, _kind(widget)[0], shown)
 
 

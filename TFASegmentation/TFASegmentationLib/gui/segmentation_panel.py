@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from pathlib import Path
 
 import qt
 import slicer
@@ -125,7 +126,10 @@ class SegmentationPanel(Panel):
         return "\n".join([f"Exported to {folder}.", *warnings])
 
     def _choose_export_folder(self) -> None:
-        if folder := qt.QFileDialog.getExistingDirectory(self.widget, "Export into this folder"):
+        if not (folder := qt.QFileDialog.getExistingDirectory(self.widget, "Export into")):
+            return
+        is_used = Path(folder, "result.json").exists()
+        if not is_used or slicer.util.confirmOkCancelDisplay("Replace the results in that folder?"):
             self.start(self._export(folder))
 
     def _choose_model_file(self) -> None:
