@@ -17,6 +17,7 @@ MTV_COLOR: Color = (0.93, 0.16, 0.78)
 
 _ROUNDING = 1e-6
 _TIE_BREAK = 1e-3
+_LARGE_LESION_VOXELS = 200_000
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,9 @@ def without_plateaus(fraction: np.ndarray) -> np.ndarray:
     """
     if not fraction.any():
         return fraction
-    squares = sum(
-        np.square(indices - centre, dtype=np.float32)
-        for indices, centre in zip(
-            np.indices(fraction.shape, sparse=True), centroid_index(fraction), strict=True
-        )
-    )
+    axes = zip(fraction.shape, centroid_index(fraction), strict=True)
+    offsets = np.ix_(*((np.arange(size) - centre).astype(np.float32) for size, centre in axes))
+    squares = sum(offset**2 for offset in offsets)
     return fraction * (1 - _TIE_BREAK * squares / max(float(np.max(squares)), 1.0))
 
 
@@ -101,7 +99,8 @@ def mtv_mask(fraction: np.ndarray, factors: Sequence[int] = (1, 1, 1)) -> np.nda
 
 def mtv_level(fraction: np.ndarray) -> float:
     """The level at which the interpolation of ``without_plateaus(fraction)`` encloses the MTV."""
-    return _rank(fraction, (3, 3, 3))[2]
+    splits = 3 if fraction.size < _LARGE_LESION_VOXELS else 1
+    return _rank(fraction, (splits,) * 3)[2]
 
 
 def _rank(fraction: np.ndarray, factors: Sequence[int]) -> tuple[np.ndarray, int, float]:

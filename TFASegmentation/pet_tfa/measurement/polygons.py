@@ -29,6 +29,9 @@ _VOLUME_TOLERANCE = 5e-4
 _MAX_BISECTIONS = 20
 _SMALLEST_AREA_PIXELS = 1e-4
 
+_Piece = tuple[int, list[np.ndarray]]
+"""A slice, and rings of (column, row): an outline and then its holes, which wind the other way."""
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -55,24 +58,26 @@ class Structure:
 def isocontour_structures(estimate: Estimate) -> list[Structure]:
     """The four isocontours, outermost first, and then each included lesion's MTV contour."""
     grid = estimate.scan.grid
-    stacks = [_Stack(region, fraction) for region, fraction in map_patches(estimate)]
+
+    def structure(name: str, color: Color, pieces: list[_Piece], id: int | None) -> Structure:
+        polygons = [
+            np.insert(_keyhole(rings)[:, ::-1], 0, index, axis=1) for index, rings in pieces
+        ]
+        return Structure(name, color, polygons, _voxels(pieces) * grid.voxel_ml, id)
+
+    patches = map_patches(estimate)
     structures = []
     for level in LEVELS:
-        polygons = [polygon for stack in stacks for polygon in stack.polygons(level.threshold)]
-        volume_ml = sum(stack.voxels(level.threshold) for stack in stacks) * grid.voxel_ml
-        structures.append(Structure(f"TFA {level.fraction:.2g}", level.color, polygons, volume_ml))
+        pieces = [piece for patch in patches for piece in _cut(*patch, level.threshold)]
+        structures.append(structure(f"TFA {level.fraction:.2g}", level.color, pieces, None))
     for lesion in estimate.included:
-        region, fraction = lesion_patch(lesion, grid.shape)
-        stack, height = _mtv_cut(region, fraction)
-        volume_ml = stack.voxels(height) * grid.voxel_ml
-        structures.append(
-            Structure(mtv_name(lesion), MTV_COLOR, stack.polygons(height), volume_ml, lesion.id)
-        )
+        pieces = _cut_at_mtv(*lesion_patch(lesion, grid.shape))
+        structures.append(structure(mtv_name(lesion), MTV_COLOR, pieces, lesion.id))
     return structures
 
 
-def _mtv_cut(region: Region, fraction: np.ndarray) -> tuple[_Stack, float]:
-    """Slices, and the level at which their areas add up to the MTV.
+def _cut_at_mtv(region: Region, fraction: np.ndarray) -> list[_Piece]:
+    """Cut at the level at which the areas add up to the MTV.
 
     Some readers measure a contour by its area and some count the voxel centres inside it. For
     both to get the MTV, voxels near the level are nudged to the side on which `mtv_mask` has them.
@@ -82,44 +87,33 @@ def _mtv_cut(region: Region, fraction: np.ndarray) -> tuple[_Stack, float]:
     for _ in range(_MAX_BISECTIONS):
         level = (low + high) / 2
         above, below = level * (1 + _CLEARANCE), level * (1 - _CLEARANCE)
-        stack = _Stack(region, np.where(inside, fraction.clip(min=above), fraction.clip(max=below)))
-        excess = stack.voxels(level) - voxels
+        nudged = np.where(inside, fraction.clip(min=above), fraction.clip(max=below))
+        pieces = list(_cut(region, nudged, level))
+        excess = _voxels(pieces) - voxels
         if abs(excess) <= _VOLUME_TOLERANCE * voxels:
             break
         low, high = (level, high) if excess > 0 else (low, level)
-    return stack, level
+    return pieces
 
 
-class _Stack:
-    """The slices of one block, interpolated bilinearly and ready to be cut at any level."""
+def _cut(region: Region, fraction: np.ndarray, level: float) -> Iterator[_Piece]:
+    """Where the bilinear interpolation of each slice of a block exceeds a level."""
+    x, y = np.meshgrid(_sample_indices(region[2]), _sample_indices(region[1]))
+    for index, plane in enumerate(fraction, start=region[0].start):
+        if plane.max() <= level:
+            continue
+        heights = upsample(plane, (_SPLITS, _SPLITS))
+        filled: Any = contour_generator(x, y, heights, fill_type="OuterOffset").filled(
+            level, np.inf
+        )
+        for points, offsets in zip(*filled, strict=True):
+            rings = [points[start:stop] for start, stop in itertools.pairwise(offsets)]
+            if rings := [ring for ring in rings if abs(_area(ring)) > _SMALLEST_AREA_PIXELS]:
+                yield index, rings
 
-    def __init__(self, region: Region, fraction: np.ndarray) -> None:
-        rows, columns = _sample_indices(region[1]), _sample_indices(region[2])
-        self._slices = {
-            index: contour_generator(
-                columns, rows, upsample(plane, (_SPLITS, _SPLITS)), fill_type="OuterOffset"
-            )
-            for index, plane in enumerate(fraction, start=region[0].start)
-            if plane.any()
-        }
 
-    def polygons(self, level: float) -> list[np.ndarray]:
-        return [
-            np.insert(_keyhole(rings)[:, ::-1], 0, index, axis=1)
-            for index, rings in self._outlines(level)
-        ]
-
-    def voxels(self, level: float) -> float:
-        return sum(_area(ring) for _, rings in self._outlines(level) for ring in rings)
-
-    def _outlines(self, level: float) -> Iterator[tuple[int, list[np.ndarray]]]:
-        """Each piece as its outline and then its holes, which wind the other way."""
-        for index, generator in self._slices.items():
-            pieces: Any = generator.filled(level, np.inf)
-            for points, offsets in zip(*pieces, strict=True):
-                rings = [points[start:stop] for start, stop in itertools.pairwise(offsets)]
-                if rings := [ring for ring in rings if abs(_area(ring)) > _SMALLEST_AREA_PIXELS]:
-                    yield index, rings
+def _voxels(pieces: list[_Piece]) -> float:
+    return sum(_area(ring) for _, rings in pieces for ring in rings)
 
 
 def _sample_indices(axis: slice) -> np.ndarray:

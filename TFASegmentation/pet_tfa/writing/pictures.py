@@ -49,9 +49,9 @@ def _figure(view: View, black: float) -> Html:
     picture = element(
         "div",
         element("img", src=png_url(png.getvalue()), alt=view.caption),
-        element("svg", *paths, viewBox=f"0 0 {columns} {rows}", preserveAspectRatio="none"),
         *_sides(view),
         _scale_bar(view),
+        element("svg", *paths, viewBox=f"0 0 {columns} {rows}", preserveAspectRatio="none"),
         *labels,
         class_="view",
         style=f"aspect-ratio:{_aspect(view):.4f}",

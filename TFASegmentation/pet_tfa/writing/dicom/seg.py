@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import highdicom as hd
 import numpy as np
+from highdicom.seg import Segmentation, SegmentDescription
 from pydicom import Dataset, FileMetaDataset
 from pydicom.sr.coding import Code
 from pydicom.uid import ExplicitVRLittleEndian, PositronEmissionTomographyImageStorage
@@ -62,7 +63,7 @@ def _used_slices(estimate: Estimate) -> list[int]:
     return sorted({index for axis in ranges for index in range(axis.start, axis.stop)}) or [0]
 
 
-def _describe(names: Sequence[str], color: Color, estimate: Estimate) -> list[Dataset]:
+def _describe(names: Sequence[str], color: Color, estimate: Estimate) -> list[SegmentDescription]:
     method = estimate.settings.get("method", "tfa")
     algorithm = hd.AlgorithmIdentificationSequence(
         name=f"{MANUFACTURER} ({method})",
@@ -70,9 +71,9 @@ def _describe(names: Sequence[str], color: Color, estimate: Estimate) -> list[Da
         version=__version__,
     )
     is_guided = any(lesion.found_by != "detector" for lesion in estimate.included)
-    segments: list[Dataset] = []
+    segments: list[SegmentDescription] = []
     for number, name in enumerate(names, start=1):
-        segment = hd.seg.SegmentDescription(
+        segment = SegmentDescription(
             segment_number=number,
             segment_label=name,
             segmented_property_category=_CATEGORY,
@@ -86,11 +87,15 @@ def _describe(names: Sequence[str], color: Color, estimate: Estimate) -> list[Da
 
 
 def _segmentation(
-    kind: str, pixels: np.ndarray, slices: list[int], segments: list[Dataset], source: Source
+    kind: str,
+    pixels: np.ndarray,
+    slices: list[int],
+    segments: list[SegmentDescription],
+    source: Source,
 ) -> Dataset:
     stand_ins = [_stand_in(source, index) for index in slices]
     series_number, description = _SERIES[kind]
-    result = hd.seg.Segmentation(
+    result = Segmentation(
         source_images=stand_ins,
         pixel_array=pixels,
         segmentation_type=kind,
@@ -111,11 +116,11 @@ def _segmentation(
     )
     source.adopt(result)
     # A lone segment may be named once for all frames, but some readers look only in each frame.
-    if shared := result.SharedFunctionalGroupsSequence[0].pop(
-        "SegmentIdentificationSequence", None
-    ):
+    shared = result.SharedFunctionalGroupsSequence[0]
+    if "SegmentIdentificationSequence" in shared:
         for frame in result.PerFrameFunctionalGroupsSequence:
-            frame.add(shared)
+            frame.SegmentIdentificationSequence = shared.SegmentIdentificationSequence
+        del shared.SegmentIdentificationSequence
     slice_of = {image.SOPInstanceUID: index for image, index in zip(stand_ins, slices, strict=True)}
     _cite_real_images(result, slice_of, source)
     return result
