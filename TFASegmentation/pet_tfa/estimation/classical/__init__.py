@@ -1,0 +1,59 @@
+"""The semi-automatic methods that clinics use, and that Liu et al. 2021 compare with.
+
+Each gets the voxels of a box around one tumor, in 2-D or 3-D.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pet_tfa.errors import InputError
+
+__all__ = ["METHODS", "segment"]
+
+METHODS = ("40-percent", "50-percent", "suv-2.5", "snakes", "mrf-gmm", "flicm")
+
+_SHARE_OF_MAXIMUM = {"40-percent": 0.4, "50-percent": 0.5}
+
+
+def segment(
+    method: str, values: ArrayLike, spacing_mm: ArrayLike, *, is_suv: bool, **settings: float
+) -> np.ndarray:
+    """Mark the tumor in a box.
+
+    Args:
+        method: One of ``METHODS``.
+        values: The box's voxels as (rows, columns) or (slices, rows, columns).
+        spacing_mm: Voxel size along each of those axes.
+        is_suv: Whether ``values`` are SUV, which only "suv-2.5" needs.
+        settings: Replace the defaults of `snakes.snakes`, `mrf_gmm.mrf_gmm` or `flicm.flicm`.
+
+    Returns:
+        Float32 in [0, 1], of the shape of ``values``.
+    """
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    image = np.asarray(values, np.float32)
+    if image.ndim not in (2, 3) or not image.size or not np.isfinite(image).all():
+        raise InputError(f"The method {method} needs a 2-D or 3-D box of finite values.")
+    if method == "suv-2.5":
+        if not is_suv:
+            raise InputError(
+                "The method suv-2.5 needs SUV, which is unknown for this scan. Supply the missing "
+                "values or the units, or choose another method."
+            )
+        return (image >= 2.5).astype(np.float32)
+    if image.max() <= 0:
+        return np.zeros_like(image)
+    if method in _SHARE_OF_MAXIMUM:
+        return (image >= _SHARE_OF_MAXIMUM[method] * image.max()).astype(np.float32)
+    relative = np.maximum(image, 0) / image.max()
+    if np.ptp(relative) == 0:
+        return np.zeros_like(image)
+
+    from pet_tfa.estimation.classical import flicm, mrf_gmm, snakes
+
+    fit = {"snakes": snakes.snakes, "mrf-gmm": mrf_gmm.mrf_gmm, "flicm": flicm.flicm}[method]
+    spacing = np.broadcast_to(np.asarray(spacing_mm, float), image.ndim)
+    return fit(relative, spacing, **settings).astype(np.float32)  # type: ignore[operator]
