@@ -83,7 +83,7 @@ def parse_points(text: str, count: int = 3) -> list[tuple[float, ...]]:
 
 
 def _coordinates(text: str) -> tuple[float, ...]:
-    numbers = []
+    numbers: list[str] = []
     for word in filter(None, re.split(r",?\s+", re.sub(r"[()\[\]]", "", text))):
         has_decimal_comma = word.count(",") == 1 and "." not in word
         numbers += [word] if has_decimal_comma else word.split(",")

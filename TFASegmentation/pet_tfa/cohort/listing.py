@@ -58,9 +58,9 @@ def _read_sheet(path: Path, note: Callable[[str], None]) -> Sheet:
         return sum(os.path.exists(_locate(c, path.parent)) for c in cells if not c.isascii())
 
     encoding = max(sheets, key=files_found)
-    if len(texts) > 1 and not files_found(encoding):
+    if len(texts) > 1 and (encoding == "utf-8" or not files_found(encoding)):
         note(
-            f"{path.name} does not say which code page it is in, and was read as {encoding}. "
+            f"{path.name} is not valid Unicode, and was read as {encoding}. "
             'If letters look wrong, save it as "CSV UTF-8".'
         )
     return sheets[encoding]
