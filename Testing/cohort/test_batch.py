@@ -132,7 +132,9 @@ def test_bad_cases_are_recorded_and_the_rest_go_on(tmp_path, capsys):
         out / "no-mask",
     }
     assert "<b>" not in (out / "summary.html").read_text("utf-8")
-    assert "failed: cut: " in capsys.readouterr().err
+    log = capsys.readouterr().err
+    assert " 80% 4 of 5 cases (escape: done)" in log
+    assert "failed: cut: " in log
 
 
 def test_an_unexpected_error_fails_one_case_without_quoting_it(finished, monkeypatch):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import sys
+from contextlib import nullcontext
 
 from pet_tfa.cli import options
 from pet_tfa.cli.parsing import add_parallel_options, add_progress_option
@@ -35,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
     from pet_tfa.cohort import run_cohort
 
     options.check_writable(args.output)
-    with console_progress(args.progress) as progress:
+    is_logged = args.progress == "bar" and not sys.stderr.isatty()
+    with nullcontext(_log_progress) if is_logged else console_progress(args.progress) as progress:
         cohort = run_cohort(
             args.cohort,
             args.output,
@@ -67,3 +70,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"Mean Dice: {dice['mean']:.3f} ({limits * (dice['count'] > 1)}n = {dice['count']})")
     print(f"Report: {cohort.report}")
     return EXIT_SOME_FAILED if cohort.failed else 0
+
+
+def _log_progress(done: float, message: str) -> None:
+    """In a log file, a line for each case says more than a bar."""
+    print(f"{done:4.0%} {message}", file=sys.stderr, flush=True)

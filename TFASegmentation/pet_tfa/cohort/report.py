@@ -74,7 +74,7 @@ def _agreement(statistics: Row, scored: Sequence[Row]) -> Html:
             "Delineated lesions located",
             f"{counts['found']} of {counts['found'] + counts['missed']}",
         ),
-        ("Lesions that touch no delineation", str(counts["false"])),
+        ("Marked pieces that touch none", str(counts["false"])),
     ]
     if statistics["dsc_between_readers"]["count"]:
         facts.append(("Dice between readers", _interval(statistics["dsc_between_readers"])))
@@ -90,8 +90,8 @@ def _agreement(statistics: Row, scored: Sequence[Row]) -> Html:
             "Failed cases are not in these figures."
         ),
         html.table(["Metric", "Per scan", "Per slice"], means),
-        html.facts(facts),
         html.figure(_plot(scored), "Each point is a case; the line marks equal volumes."),
+        html.facts(facts),
     )
 
 
