@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,14 @@ from pet_tfa_sim.scanner.acquire import acquire
 from pet_tfa_sim.scanner.settings import Scanner
 
 PLACEMENT_ATTEMPTS = 6
-LOWEST_CONTRAST = 2.0
+LOWEST_CONTRAST = 2.5
+FLOOR_CONTRAST = 1.3
+"""Living tumor takes up at least this much more than the tissue around it."""
+
+HOT_ORGAN_SUV = 4.5
 BODY_WIDTH_MM = 280.0
+BODY_VIEWS = 56
+"""Whole bodies serve the coarse detector, so they are scanned from fewer angles, for speed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +56,25 @@ def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> l
     grid, tumors = layout.grid, list[TumorRaster]()
     taken = np.zeros(grid.shape, bool)
     count = rng.integers(recipe.tumors[0], recipe.tumors[1] + 1)
-    for _ in range(count * PLACEMENT_ATTEMPTS):
+    for attempt in range(count * PLACEMENT_ATTEMPTS):
         if len(tumors) == count:
             break
-        centre, diameter_mm = layout.draw_site(len(tumors))
+        centre, diameter_mm = layout.draw_site(attempt)
         index = tuple(np.round(grid.to_index(centre[::-1])).astype(int))
         if not all(0 <= i < size for i, size in zip(index, grid.shape, strict=True)):
             continue
         voxel = tuple(slice(i, i + 1) for i in index)
         core = grow_region(voxel, 0.35 * diameter_mm / grid.spacing_mm, grid.shape)
-        if layout.density[core].mean() < 0.2 or taken[core].any():
+        background_suv, hottest_suv = np.percentile(layout.activity[core], (50, 85)).tolist()
+        # A tumor may touch a hot organ, but not lie in one, or in the air.
+        if layout.density[core].mean() < 0.2 or hottest_suv > HOT_ORGAN_SUV or taken[core].any():
             continue
-        suv = _draw_suv(recipe, rng, float(np.median(layout.activity[core])), diameter_mm)
+        suv = _draw_suv(recipe, rng, background_suv, diameter_mm)
         if layout.is_tank and rng.random() < 0.7:
             tumor = sphere(centre, diameter_mm, suv)
         else:
             tumor = random_tumor(rng, centre, diameter_mm, suv)
+            tumor = replace(tumor, floor_suv=min(FLOOR_CONTRAST * background_suv, suv))
         raster = rasterise(tumor, grid)
         if raster is not None and not taken[raster.region][raster.fraction > 0].any():
             tumors.append(raster)
@@ -101,6 +110,7 @@ def simulate_case(recipe: Recipe, number: int) -> SimulatedCase:
         rng,
         slice_sensitivity=ends,
         surround_mm=surround_mm,
+        views=BODY_VIEWS if recipe.extent == "body" and not layout.scanner.matrix else None,
     )
     volumes = tuple(float(tumor.fraction.sum()) * layout.grid.voxel_ml for tumor in tumors)
     return SimulatedCase(image, fraction, layout.grid, layout.scanner, layout.patient, volumes)

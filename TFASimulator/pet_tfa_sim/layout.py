@@ -29,7 +29,7 @@ class Layout:
 
     Attributes:
         patient: Cases that share anatomy share this name, and stay on one side of a split.
-        draw_site: Gives the place of tumor number n.
+        draw_site: Proposes a place for a tumor, given how many were proposed before.
     """
 
     patient: str
@@ -90,11 +90,11 @@ def _region(recipe: Recipe, rng: np.random.Generator, template: Template | None)
     grid = _centred_grid(scanner, middle, shape)
     activity, density = background.render(grid, rng) if background else _tank(grid, centre, rng)
 
-    def draw_site(number: int) -> Site:
-        if number == 0:
+    def draw_site(attempt: int) -> Site:
+        if attempt == 0:
             return centre, diameter_mm
         place = middle + rng.uniform(-0.34, 0.34, 3) * shape * grid.spacing_mm
-        return _resized((place, log_uniform(rng, 8, 40)), recipe, rng)
+        return _resized((place, log_uniform(rng, 10, 45)), recipe, rng)
 
     return Layout(patient, scanner, grid, activity, density, draw_site)
 
@@ -106,7 +106,7 @@ def _whole_template(recipe: Recipe, rng: np.random.Generator, template: Template
     shape = tuple(np.maximum(np.round(size_mm / scanner.spacing_mm), 1).astype(int).tolist())
     grid = _centred_grid(scanner, corners.mean(0)[::-1], shape)
 
-    def draw_site(number: int) -> Site:
+    def draw_site(attempt: int) -> Site:
         return _resized((template.draw_site(rng), log_uniform(rng, 10, 70)), recipe, rng)
 
     return Layout(template.patient, scanner, grid, *template.render(grid, rng), draw_site)
@@ -128,7 +128,7 @@ def _whole_body(recipe: Recipe, rng: np.random.Generator) -> Layout:
     shape = (round((top - bottom) / scanner.slice_mm), rows, columns)
     grid = _centred_grid(scanner, np.array([(top + bottom) / 2, -5, 0]), shape)
 
-    def draw_site(number: int) -> Site:
+    def draw_site(attempt: int) -> Site:
         weights = sites.CHEST_SITES if chest_only else sites.BODY_SITES
         return _resized(sites.draw_site(rng, build, weights), recipe, rng)
 

@@ -70,6 +70,7 @@ class Tumor:
         lumps: Gaussians added to log uptake, one a row: centre (three numbers), sigma, height.
         core: The necrotic part, whose ``uptake`` multiplies what it covers.
         rim_uptake: Factor at the surface; it fades to 1 with depth.
+        floor_suv: Living tumor has at least this uptake; lobes, lumps and rim scale the rest.
     """
 
     lobes: tuple[Lobe, ...]
@@ -77,24 +78,26 @@ class Tumor:
     lumps: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))
     core: Lobe | None = None
     rim_uptake: float = 1.0
+    floor_suv: float = 0.0
 
     def sample(self, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         """Depth below the surface (negative outside) and uptake in SUV, at these coordinates."""
         radius_mm = self.lobes[0].radius_mm
         depth = self.lobes[0].depth_mm(axes)
-        uptake = np.full_like(depth, self.suv * self.lobes[0].uptake)
+        uptake = np.full_like(depth, self.lobes[0].uptake)
         for lobe in self.lobes[1:]:
             lobe_depth = lobe.depth_mm(axes)
             takeover = np.clip(0.5 + (lobe_depth - depth) / (0.4 * radius_mm), 0, 1)
-            uptake += takeover * (self.suv * lobe.uptake - uptake)
+            uptake += takeover * (lobe.uptake - uptake)
             depth = np.maximum(depth, lobe_depth)
         if len(self.lumps):
             uptake *= self._lumpiness(axes, depth > 0)
-        if self.core is not None:
-            uptake *= 1 - (1 - self.core.uptake) * np.clip(0.5 + self.core.depth_mm(axes) / 5, 0, 1)
         if self.rim_uptake != 1:
             fade = np.exp(-np.maximum(depth, 0) / min(0.35 * radius_mm, 7.0))
             uptake *= 1 + (self.rim_uptake - 1) * fade
+        uptake = self.floor_suv + (self.suv - self.floor_suv) * uptake
+        if self.core is not None:
+            uptake *= 1 - (1 - self.core.uptake) * np.clip(0.5 + self.core.depth_mm(axes) / 5, 0, 1)
         return depth, uptake
 
     def _lumpiness(self, axes: Axes, inside: np.ndarray) -> np.ndarray:

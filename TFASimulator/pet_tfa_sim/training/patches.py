@@ -15,7 +15,7 @@ from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
 
 BATCH_PIXELS = 48 * 32**2
-PATCH_SIZES = {32: 0.6, 40: 0.15, 48: 0.2, 64: 0.05}
+PATCH_SIZES = {24: 0.35, 32: 0.38, 40: 0.12, 48: 0.1, 64: 0.05}
 SLICES_PER_DRAW = 2
 REAL_SHARE = 0.75
 """Share of patches that come from real scans, where there are simulated ones too."""
