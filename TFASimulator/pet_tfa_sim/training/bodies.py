@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from torch.nn.functional import grid_sample, interpolate, max_pool3d
+from torch.nn.functional import grid_sample, interpolate
 
 from pet_tfa.estimation.coarse import COARSE_MM, average_into, body_level, detector_inputs
 from pet_tfa_sim.training.examples import Example
@@ -18,42 +18,65 @@ from pet_tfa_sim.training.loop import Batch
 CROPS = {(64, 48, 64): 4, (96, 48, 64): 3, (128, 48, 80): 2}
 """Crop shapes in coarse voxels, and how many of each make a batch."""
 
+LOSS_SCALE = 30
+"""Brings the loss of these mostly empty crops to the size that gradient clipping expects."""
+
 TUMOR_FRACTION = 0.25
 """An output cell counts as tumor if one of its coarse voxels holds this much."""
+
+FAINTEST = 2.5
+"""A tumor that nowhere reaches this multiple of the body's level is not expected to be found."""
+
+GRAZED = 0.1
+"""The label of a voxel that counts neither as tumor nor as free of it."""
 
 
 @dataclass(frozen=True, eq=False)
 class CoarseBody:
-    """Uptake over the body's level, true fractions, and the loss weight of each tumor voxel."""
+    """Uptake over the body's level, and labels: 0, ``GRAZED``, or a tumor voxel's loss weight."""
 
-    channels: torch.Tensor
+    uptake: torch.Tensor
+    labels: torch.Tensor
     tumor_voxels: np.ndarray
 
 
 def _coarse(example: Example) -> CoarseBody:
     ratios = COARSE_MM / example.spacing_mm
     uptake, fraction = average_into(example.image, ratios), average_into(example.fraction, ratios)
-    labels, _ = ndimage.label(fraction > 0.05)
+    tumors, _ = ndimage.label(fraction > 0.05)
     # A small tumor is as much of a find as a large one.
-    emphasis = np.clip(np.sqrt(400 / np.bincount(labels.ravel()).clip(1)), 0.7, 5)[labels]
+    weights = np.clip(np.sqrt(800 / np.bincount(tumors.ravel()).clip(1)), 1.5, 6)
     uptake = np.minimum(uptake / max(body_level(uptake), 1e-30), 1000)
-    channels = np.stack([uptake, fraction, emphasis * (labels > 0)]).astype(np.float16)
-    return CoarseBody(torch.from_numpy(channels), np.argwhere(fraction > TUMOR_FRACTION))
+    visible = np.isin(tumors, tumors[uptake >= FAINTEST]) & (fraction >= TUMOR_FRACTION)
+    labels = np.where(visible, weights[tumors], GRAZED * (tumors > 0))
+    halves = (
+        torch.from_numpy(volume.astype(np.float16))[None, None] for volume in (uptake, labels)
+    )
+    return CoarseBody(next(halves), next(halves), np.argwhere(visible))
+
+
+def _stretched(knots: np.ndarray, shape: tuple[int, ...]) -> torch.Tensor:
+    """Linear interpolation of (channels, z, y, x) knots over a volume, one axis at a time."""
+    volume = torch.from_numpy(np.ascontiguousarray(knots, np.float32))
+    z, y, x = (
+        interpolate(torch.eye(count)[None], side, mode="linear", align_corners=True)[0]
+        for count, side in zip(knots.shape[1:], shape, strict=True)
+    )
+    return (z.T @ (y.T @ volume @ x).flatten(2)).view(-1, *shape)
 
 
 def _field(
     rng: np.random.Generator, channels: int, shape: tuple[int, ...], step: int
 ) -> torch.Tensor:
     """Smooth random fields with a knot every ``step`` voxels."""
-    knots = rng.standard_normal((1, channels, *(side // step + 2 for side in shape)), np.float32)
-    return interpolate(torch.from_numpy(knots), shape, mode="trilinear", align_corners=True)[0]
+    return _stretched(rng.standard_normal((channels, *(n // step + 2 for n in shape))), shape)
 
 
 def _sampling_grid(
     body: CoarseBody, shape: tuple[int, ...], rng: np.random.Generator
 ) -> torch.Tensor:
     """Where each voxel of a crop lies in the body, in ``grid_sample``'s coordinates."""
-    size = np.array(body.channels.shape[1:])
+    size = np.array(body.uptake.shape[2:])
     centre = size / 2 + rng.normal(0, (0, 2, 3))
     centre[0] += rng.uniform(-0.5, 0.5) * max(size[0] - 0.7 * shape[0], 0)
     if len(body.tumor_voxels) and rng.random() < 0.25:
@@ -65,17 +88,17 @@ def _sampling_grid(
     lattice = np.tensordot(matrix, np.stack(np.meshgrid(*knots, indexing="ij")), 1)
     lattice += centre[:, None, None, None] + rng.normal(0, rng.uniform(0, 0.9), lattice.shape)
     lattice += _field(rng, 3, lattice.shape[1:], 4).numpy() * rng.uniform(0, 2.5)
-    unit = (2 * lattice / size[:, None, None, None] - 1)[::-1].astype(np.float32)
-    dense = interpolate(torch.from_numpy(unit)[None], shape, mode="trilinear", align_corners=True)
-    return dense.permute(0, 2, 3, 4, 1)
+    unit = 2 * lattice / size[:, None, None, None] - 1
+    return _stretched(unit[::-1], shape).permute(1, 2, 3, 0)[None]
 
 
 def _crop(
     body: CoarseBody, shape: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    crop = grid_sample(
-        body.channels[None].float(), _sampling_grid(body, shape, rng), align_corners=False
-    )[0]
+    where = _sampling_grid(body, shape, rng)
+    uptake = grid_sample(body.uptake.float(), where, align_corners=False)
+    labels = grid_sample(body.labels.float(), where, mode="nearest", align_corners=False)
+    crop = torch.cat([uptake[0], labels[0]])
     # Scans end anywhere, and some are cropped from the side as well.
     for axis, chance in ((1, 0.35), (2, 0.07), (3, 0.07)):
         for flipped in (False, True):
@@ -85,13 +108,14 @@ def _crop(
 
     shading = _field(rng, 1, shape, int(rng.integers(3, 12)))[0] * rng.uniform(0, 0.25)
     uptake = crop[0].clamp(min=0) ** rng.uniform(0.8, 1.25) * (shading + rng.normal(0, 0.2)).exp()
-    noise = torch.from_numpy(rng.standard_normal(shape, np.float32))
-    uptake += noise * uptake.sqrt() * rng.uniform(0, 0.2)
+    noise = torch.from_numpy(rng.random(shape, np.float32)) - 0.5
+    uptake += noise * uptake.sqrt() * rng.uniform(0, 0.7)
 
-    fraction, emphasis = max_pool3d(crop[1:], 2).numpy()
-    tumor = fraction >= TUMOR_FRACTION
-    # Cells that a tumor only grazes could be called either way.
-    weight = np.where(tumor, 2 * emphasis, fraction < 0.03) * np.float32(30)
+    for axis in (1, 2, 3):
+        crop = torch.maximum(*crop[-1:].unflatten(axis, (-1, 2)).unbind(axis + 1))
+    cells = crop[0].numpy()
+    tumor = cells > 2 * GRAZED
+    weight = np.where(tumor, cells, cells == 0) * np.float32(LOSS_SCALE)
     return detector_inputs(uptake.numpy()), tumor.astype(np.float32), weight
 
 
