@@ -8,15 +8,9 @@ from pet_tfa_sim.case import simulate_case
 from pet_tfa_sim.recipe import Recipe
 
 if __name__ == "__main__":
-    recipe, slices, start = (
-        Recipe(scanner="paper", extent="chest", tumors=(1, 3)),
-        0,
-        time.perf_counter(),
-    )
-    for number in range(5):
-        slices += len(simulate_case(recipe, number).image)
+    recipe = Recipe(scanner="paper", extent="chest", tumors=(1, 3))
+    start = time.perf_counter()
+    slices = sum(len(simulate_case(recipe, number).image) for number in range(5))
     seconds = time.perf_counter() - start
-    print(
-        f"{slices} slices of 168x168 (anatomy, tumors, projection, noise, OSEM 21x2) in "
-        f"{seconds:.1f} s on {torch.get_num_threads()} threads: {slices / seconds:.0f} slices a second"
-    )
+    print(f"{slices} slices of 168x168: anatomy, tumors, projection, noise and OSEM 21x2")
+    print(f"{slices / seconds:.0f} slices a second on {torch.get_num_threads()} threads")

@@ -2,11 +2,11 @@ import fnmatch
 import tomllib
 
 import pytest
-from pet_tfa.estimation.classical import METHODS
 
 import pet_tfa
 from pet_tfa.cli.parsing import Parser, run_command
 from pet_tfa.estimation import SHIPPED_MODELS
+from pet_tfa.estimation.classical import METHODS
 from support.cohorts import CENTRE, ROOT, start_python, tfa, write_scan
 from support.estimates import ball_ml
 

@@ -13,30 +13,36 @@ SPACING_SLACK = 1.05
 
 
 def softness(fraction: np.ndarray) -> float:
-    """sum f(1 - f) / sum f: near 0 for a large, crisp lesion, and higher for a small or vague one."""
+    """sum f(1 - f) / sum f: near 0 for a large, crisp lesion; higher for a small or vague one."""
     return float((fraction * (1 - fraction)).sum() / fraction.sum())
+
+
+def mtv_limits(calibration: Mapping[str, list[float]], softness: float) -> tuple[float, float]:
+    """The factors from an estimated volume to the ends of its 90% interval.
+
+    The calibration holds the 5% and 95% quantiles of true over estimated volume, for held-out
+    tumors grouped by softness. The interval always holds the estimate.
+    """
+    low, high = (
+        float(np.interp(softness, calibration["softness"], calibration[end]))
+        for end in ("low", "high")
+    )
+    return min(low, 1), max(high, 1)
 
 
 def mtv_interval_ml(
     calibration: Mapping[str, list[float]] | None, fraction: np.ndarray, voxel_ml: float
 ) -> tuple[float, float] | None:
-    """The 90% interval of a lesion's volume, or None without a calibration.
-
-    The calibration holds the 5% and 95% quantiles of true over estimated volume, for held-out
-    tumors grouped by ``softness``. The interval always holds the estimate.
-    """
+    """The 90% interval of a lesion's volume, or None without a calibration."""
     if not calibration:
         return None
-    low, high = (
-        float(np.interp(softness(fraction), calibration["softness"], calibration[end]))
-        for end in ("low", "high")
-    )
+    low, high = mtv_limits(calibration, softness(fraction))
     mtv_ml = float(fraction.sum()) * voxel_ml
-    return mtv_ml * min(low, 1), mtv_ml * max(high, 1)
+    return mtv_ml * low, mtv_ml * high
 
 
 def relative_noise(values: np.ndarray) -> float:
-    """Median relative difference of a tissue voxel from its 3x3x3 mean: high where counts are low."""
+    """Median relative difference of a tissue voxel from its 3x3x3 mean: high at low counts."""
     values = values.astype(np.float32)
     local = ndimage.uniform_filter(values, 3)
     tissue = local > max(0.25 * float(local.mean()), 0)

@@ -62,4 +62,4 @@ def run(args: argparse.Namespace) -> None:
             scheduler=args.scheduler,
             progress=progress,
         )
-    print(f"{args.cases} cases are in {folder}")
+    print(f"The data set is {folder}")

@@ -81,12 +81,8 @@ def run(args: argparse.Namespace) -> None:
     with console_progress(args.progress) as progress:
         model = train(args.data, args.output, plan, progress)
     for prompt, dice in model.card.get("held_out_dsc", {}).items():
-        interval = (
-            ""
-            if dice["low"] is None
-            else f" (95% interval {dice['low']:.3f} to {dice['high']:.3f})"
-        )
-        print(
-            f"Fuzzy Dice from a {prompt}, {dice['count']} held-out tumors: {dice['mean']:.3f}{interval}"
-        )
+        line = f"Fuzzy Dice from a {prompt}, {dice['count']} held-out tumors: {dice['mean']:.3f}"
+        if dice["low"] is not None:
+            line += f" (95% interval {dice['low']:.3f} to {dice['high']:.3f})"
+        print(line)
     print(f"The model is {args.output}")

@@ -35,7 +35,7 @@ def _lung_box(labels: np.ndarray, spacing_mm: np.ndarray) -> Region | None:
 
 
 def _shape(mask: np.ndarray, spacing_mm: np.ndarray) -> tuple[float, float, float]:
-    """Middle and short axis over the long one, and the spread of log radius about that ellipsoid."""
+    """Middle and short axis over the long one, and the spread of log radius about them."""
     points = np.argwhere(mask) * spacing_mm
     variances, axes = np.linalg.eigh(np.cov(points.T) + np.diag(spacing_mm**2 / 12))
     surface = np.argwhere(mask & ~ndimage.binary_erosion(mask)) * spacing_mm

@@ -59,7 +59,7 @@ class Schedule:
 def cross_entropy(
     logits: torch.Tensor, fraction: torch.Tensor, weight: torch.Tensor
 ) -> torch.Tensor:
-    """Mean of -a ln(p) - (1 - a) ln(1 - p), for the true fraction a and the softmax's tumor share p.
+    """Mean of -a ln(p) - (1 - a) ln(1 - p), for the true fraction a and the estimate p.
 
     Its minimiser is the posterior mean of a.
     """

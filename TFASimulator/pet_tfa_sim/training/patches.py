@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.architecture import BoundaryArchitecture
 from pet_tfa.estimation.prompts import Prompt, Slab, box_prompt, click_prompt, encode, peak_prompt
-from pet_tfa.grid import Region
+from pet_tfa.grid import Region, grow_region
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
 
@@ -19,6 +19,9 @@ PATCH_SIZES = {24: 0.35, 32: 0.38, 40: 0.12, 48: 0.1, 64: 0.05}
 SLICES_PER_DRAW = 2
 REAL_SHARE = 0.75
 """Share of patches that come from real scans, where there are simulated ones too."""
+
+CROPPED_SHARE = 0.1
+"""Share of patches whose scan ends close to the tumor, as in data sets of cropped lesions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,14 +139,19 @@ class PatchSampler:
         prompt, region = self._prompt(target, rng)
         slab = self._slab(region, size, rng)
 
-        relative = slab.take(example.image, self.architecture.slices // 2)
+        scanned = tuple(slice(0, side) for side in example.image.shape)
+        if prompt.box is None and region == target.region and rng.random() < CROPPED_SHARE:
+            scanned = grow_region(random_box(region, example, rng), 1, example.image.shape)
+        moved = [i - scanned[axis].start for axis, i in zip(slab.axes, slab.indices, strict=True)]
+        context = self.architecture.slices // 2
+        relative = Slab(slab.axes, moved).take(example.image[scanned], context)
         relative = relative / max(prompt.reference * np.exp(rng.normal(0, 0.03)).item(), 0.01)
         if rng.random() < 0.25:  # Real reconstructions can have whiter noise than simulated ones.
             noise = rng.standard_normal(relative.shape, np.float32) * rng.uniform(0, 0.13)
             relative += noise * np.sqrt(np.maximum(relative, 0))
         inputs = encode(relative, slab, example.spacing_mm, prompt, self.architecture)
 
-        counted = prompt.box or tuple(slice(0, side) for side in example.image.shape)
+        counted = prompt.box or scanned
         # Without this weight the long, uncertain edges of large tumors would drown small ones.
         weight = slab.inside(counted) * np.float32(np.sqrt(25 / max(target.diameter_mm, 12)))
         return inputs, slab.take(example.fraction), weight

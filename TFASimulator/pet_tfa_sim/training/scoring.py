@@ -11,11 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.architecture import BoundaryArchitecture
+from pet_tfa.estimation.blocks import Block
 from pet_tfa.estimation.boundary import Delineator
 from pet_tfa.estimation.networks import EncoderDecoder
 from pet_tfa.estimation.runner import Runner
 from pet_tfa.estimation.uncertainty import COVERAGE, softness
-from pet_tfa.grid import bounding_region, grow_region
+from pet_tfa.grid import Region, bounding_region, grow_region
 from pet_tfa.measurement.overlap import fuzzy_overlap
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.patches import tumor_labels
@@ -37,35 +38,43 @@ class TumorScore:
     softness: float | None
 
 
+def _from_click(delineator: Delineator, truth: np.ndarray, core: Region) -> list[Block]:
+    """The lesion at the point deepest inside the tumor."""
+    depth = ndimage.distance_transform_edt(np.pad(truth[core] >= 0.5, 1), delineator.spacing_mm)
+    deepest = np.unravel_index((depth[1:-1, 1:-1, 1:-1] + truth[core]).argmax(), truth[core].shape)
+    block = delineator.at_click(tuple(int(i + a.start) for i, a in zip(deepest, core, strict=True)))
+    return [block] if block else []
+
+
+def _from_box(delineator: Delineator, truth: np.ndarray, core: Region) -> list[Block]:
+    """What a box 10 mm around the tumor gives, without other tumors that it happens to hold."""
+    margin = np.round(BOX_MARGIN_MM / delineator.spacing_mm)
+    blocks = delineator.in_box(grow_region(core, margin, truth.shape))
+    return [block for block in blocks if (truth[block.region] * block.fraction).any()] or blocks
+
+
+_PROMPTS = {"click": _from_click, "box": _from_box}
+
+
 def score_tumors(
-    example: Example, network: EncoderDecoder, architecture: BoundaryArchitecture, runner: Runner
+    example: Example,
+    network: EncoderDecoder,
+    architecture: BoundaryArchitecture,
+    runner: Runner,
+    prompts: Sequence[str] = tuple(_PROMPTS),
 ) -> Iterator[TumorScore]:
-    """Estimate each tumor from a click at its deepest point, and from a box 10 mm around it."""
-    spacing_mm, shape = example.spacing_mm, example.image.shape
-    delineator = Delineator(example.image, spacing_mm, architecture, partial(runner, network))
-    labels, voxel_ml = tumor_labels(example.fraction), float(spacing_mm.prod()) / 1000
+    """Estimate each tumor of an example from each kind of prompt."""
+    predict = partial(runner, network)
+    delineator = Delineator(example.image, example.spacing_mm, architecture, predict)
+    labels, voxel_ml = tumor_labels(example.fraction), float(example.spacing_mm.prod()) / 1000
     for label in range(1, labels.max() + 1):
         truth = np.where(labels == label, example.fraction, 0)
         if (core := bounding_region(truth >= 0.5)) is None:
             continue
-        depth = ndimage.distance_transform_edt(np.pad(truth[core] >= 0.5, 1), spacing_mm)
-        deepest = np.unravel_index(
-            (depth[1:-1, 1:-1, 1:-1] + truth[core]).argmax(), truth[core].shape
-        )
-        clicked = delineator.at_click(
-            tuple(int(i + a.start) for i, a in zip(deepest, core, strict=True))
-        )
-        boxed = delineator.in_box(grow_region(core, np.round(BOX_MARGIN_MM / spacing_mm), shape))
-        for prompt, blocks in (("click", [clicked] if clicked else []), ("box", boxed)):
-            estimate = np.zeros(shape, np.float32)
-            for block in blocks:
-                # A loose box may also hold part of another tumor, which is no error.
-                if (
-                    prompt == "click"
-                    or block is blocks[0]
-                    or truth[block.region][block.fraction > 0].any()
-                ):
-                    estimate[block.region] += block.fraction
+        for prompt in prompts:
+            estimate = np.zeros(truth.shape, np.float32)
+            for block in _PROMPTS[prompt](delineator, truth, core):
+                estimate[block.region] += block.fraction
             yield TumorScore(
                 example.patient,
                 prompt,
@@ -89,7 +98,7 @@ def calibrate(scores: Sequence[TumorScore]) -> dict[str, dict[str, list[float]]]
     A 90% interval needs at least 19 tumors; with fewer there is none.
     """
     tables = {}
-    for prompt in ("click", "box"):
+    for prompt in _PROMPTS:
         rows = sorted(
             (score.softness, score.true_ml / score.estimated_ml)
             for score in scores

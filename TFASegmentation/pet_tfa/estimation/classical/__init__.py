@@ -5,16 +5,34 @@ Each gets the voxels of a box around one tumor, in 2-D or 3-D.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pet_tfa.errors import InputError
 
-__all__ = ["METHODS", "segment"]
+__all__ = ["METHODS", "defaults", "segment"]
 
 METHODS = ("40-percent", "50-percent", "suv-2.5", "snakes", "mrf-gmm", "flicm")
 
 _SHARE_OF_MAXIMUM = {"40-percent": 0.4, "50-percent": 0.5}
+
+
+def _fitted(method: str) -> Callable[..., np.ndarray]:
+    from pet_tfa.estimation.classical import flicm, mrf_gmm, snakes
+
+    functions: dict[str, Callable[..., np.ndarray]] = {
+        "snakes": snakes.snakes,
+        "mrf-gmm": mrf_gmm.mrf_gmm,
+        "flicm": flicm.flicm,
+    }
+    return functions[method]
+
+
+def defaults(method: str) -> dict[str, float]:
+    """The settings of "snakes", "mrf-gmm" or "flicm", as tuned on simulated lung tumors."""
+    return dict(_fitted(method).__kwdefaults__ or {})
 
 
 def segment(
@@ -27,7 +45,7 @@ def segment(
         values: The box's voxels as (rows, columns) or (slices, rows, columns).
         spacing_mm: Voxel size along each of those axes.
         is_suv: Whether ``values`` are SUV, which only "suv-2.5" needs.
-        settings: Replace the defaults of `snakes.snakes`, `mrf_gmm.mrf_gmm` or `flicm.flicm`.
+        settings: Replace some of the method's `defaults`.
 
     Returns:
         Float32 in [0, 1], of the shape of ``values``.
@@ -51,9 +69,5 @@ def segment(
     relative = np.maximum(image, 0) / image.max()
     if np.ptp(relative) == 0:
         return np.zeros_like(image)
-
-    from pet_tfa.estimation.classical import flicm, mrf_gmm, snakes
-
-    fit = {"snakes": snakes.snakes, "mrf-gmm": mrf_gmm.mrf_gmm, "flicm": flicm.flicm}[method]
     spacing = np.broadcast_to(np.asarray(spacing_mm, float), image.ndim)
-    return fit(relative, spacing, **settings).astype(np.float32)  # type: ignore[operator]
+    return _fitted(method)(relative, spacing, **settings).astype(np.float32)

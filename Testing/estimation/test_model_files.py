@@ -1,0 +1,82 @@
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+import torch
+from safetensors import safe_open
+from safetensors.torch import load_file, save_file
+
+from pet_tfa.errors import InputError
+from pet_tfa.estimation import SHIPPED_MODELS, Model, load_model
+from pet_tfa.estimation.architecture import BoundaryArchitecture
+from pet_tfa.estimation.model_file import WEIGHTS_FOLDER, save_model
+from pet_tfa.estimation.networks import build_network
+
+SMALL = BoundaryArchitecture(width=4, slices=3)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    model = Model("mine", SMALL, build_network(SMALL), {"credits": ["A public data set"]})
+    save_model(model, tmp_path / "mine.safetensors")
+    return model, tmp_path / "mine.safetensors"
+
+
+def test_a_model_comes_back_with_its_weights_architecture_and_card(saved):
+    model, path = saved
+    loaded = load_model(path)
+    assert (loaded.architecture, loaded.card) == (SMALL, model.card)
+    for name, weights in model.network.state_dict().items():
+        assert torch.equal(loaded.network.state_dict()[name], weights)
+
+
+def test_a_retrained_file_is_read_anew(saved):
+    _, path = saved
+    load_model(path)
+    save_model(Model("mine", SMALL, build_network(SMALL), {"credits": []}), path)
+    assert load_model(path).card == {"credits": []}
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: b"", lambda data: data[:-100], lambda data: data[:-200] + b"\x01" * 200]
+)
+def test_a_damaged_model_is_refused_by_name(saved, damage):
+    _, path = saved
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(InputError, match=r"mine\.safetensors.*damaged"):
+        load_model(path)
+
+
+def test_a_model_of_a_newer_format_is_refused_by_name(saved):
+    _, path = saved
+    newer = path.with_name("newer.safetensors")
+    with safe_open(path, "pt") as stored:
+        description = json.loads(stored.metadata()["pet_tfa"]) | {"format_version": 2}
+    save_file(load_file(path), newer, {"pet_tfa": json.dumps(description)})
+    with pytest.raises(InputError, match=r"newer\.safetensors.*format 2"):
+        load_model(newer)
+
+
+def test_loading_a_pickle_runs_none_of_it(tmp_path):
+    class LeavesAMark:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "mark",)
+
+    (tmp_path / "model.pt").write_bytes(pickle.dumps(LeavesAMark()))
+    with pytest.raises(InputError, match=r"model\.pt"):
+        load_model(tmp_path / "model.pt")
+    assert not (tmp_path / "mark").exists()
+
+
+def test_an_unknown_name_lists_the_shipped_models():
+    with pytest.raises(InputError, match="default or sarcoma"):
+        load_model("lung")
+
+
+@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector"])
+def test_a_shipped_model_is_small_and_says_how_it_was_made(name):
+    card = load_model(name).card
+    assert (WEIGHTS_FOLDER / f"{name}.safetensors").stat().st_size < 10e6
+    assert card["training"]["command"].startswith("tfa-sim train")
+    assert card["preprocessing"] and any("BAMF" in credit for credit in card["credits"])
