@@ -1,0 +1,80 @@
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from pet_tfa_sim.scanner.acquire import acquire
+from pet_tfa_sim.scanner.settings import PRESETS, Scanner
+from pet_tfa_sim.study import slices
+from pet_tfa_sim.study.size import blurred_mask
+from pet_tfa_sim.study.slice_network import SliceSampler
+from pet_tfa_sim.study.slice_phantom import slice_phantoms
+
+COARSE = Scanner(pixel_mm=8.0, slice_mm=4.0, fwhm_mm=8.0, subsets=8)
+
+
+@pytest.fixture(scope="module")
+def examples():
+    stack = slices.simulate_stack(COARSE, "training", 0, size=9)
+    return [slices.Slice(image, fraction, 8.0) for image, fraction in zip(*stack, strict=True)]
+
+
+def test_no_patient_lends_lungs_to_both_training_and_test():
+    training, test = slices.patients_of("training"), slices.patients_of("test")
+    assert len(test) >= 50 and not set(training) & set(test)
+
+
+def test_the_presets_have_the_papers_matrices():
+    assert [slices.matrix_of(scanner) for scanner in PRESETS.values()] == [168, 128, 192]
+    assert slices.matrix_of(replace(PRESETS["paper"], pixel_mm=2.0)) == 240
+
+
+def test_stacking_tumors_changes_neither_their_images_nor_their_fractions():
+    quiet, rng = replace(COARSE, sensitivity=1e11), np.random.default_rng(0)
+    phantoms = list(islice(slice_phantoms(rng, [1], 64, quiet.spacing_mm, 32), 2))
+    activity = np.concatenate([phantom.activity for phantom in phantoms])
+    density = np.concatenate([phantom.density for phantom in phantoms])
+    stacked = slices._stacked([phantom.tumor for phantom in phantoms])
+    together = acquire(quiet, activity, density, [stacked], rng, separate_slices=True)
+    for number, one in enumerate(phantoms):
+        alone = acquire(quiet, one.activity, one.density, [one.tumor], rng)
+        assert np.abs(alone[0] - together[number]).max() < 0.01
+        assert stacked.fraction[number].sum() == pytest.approx(one.tumor.fraction.sum(), rel=1e-4)
+
+
+def test_each_image_has_a_tumor_that_is_brighter_than_its_box(examples):
+    for one in examples:
+        assert one.area_cm2 >= 0.87
+        assert np.average(one.image, weights=one.fraction.astype(float)) > one.image[one.box].mean()
+
+
+def test_a_short_set_is_the_start_of_a_longer_one_and_a_damaged_cache_is_renewed(
+    tmp_path, monkeypatch
+):
+    simulate = slices.simulate_stack
+    monkeypatch.setattr(slices, "STACK", 2)
+    monkeypatch.setattr(slices, "simulate_stack", lambda *args: simulate(*args, size=2))
+    longer = list(slices.simulate_slices(COARSE, "test", 3, tmp_path))
+    next(tmp_path.glob("*/test-0000.npy")).write_bytes(b"cut")
+    (first,) = slices.simulate_slices(COARSE, "test", 1, tmp_path)
+    assert len(longer) == 3 and np.array_equal(first.image, longer[0].image)
+    assert not np.array_equal(longer[2].image, longer[0].image)
+
+
+def test_the_u_net_sees_the_same_patches_with_rounded_labels(examples):
+    sampler = SliceSampler(examples)
+    ours, theirs = (sampler.draw(32, binary, np.random.default_rng(3)) for binary in (False, True))
+    assert np.array_equal(ours.inputs, theirs.inputs)
+    assert np.array_equal(theirs.fraction, ours.fraction >= 0.5)
+    assert np.any((ours.fraction > 0) & (ours.fraction < 1))
+
+
+@pytest.mark.parametrize("radius_mm", [7, 20])
+def test_the_blurred_mask_of_a_disc_has_the_area_that_geometry_gives(radius_mm):
+    scanner = PRESETS["paper"]
+    y, x = (np.indices((24 * 16,) * 2) - 187.3) * scanner.pixel_mm / 16
+    disc = (np.hypot(y, x) < radius_mm).reshape(24, 16, 24, 16).mean((1, 3))
+    expected = np.pi * radius_mm**2 + 4 * radius_mm * scanner.fwhm_mm + scanner.fwhm_mm**2
+    area = blurred_mask(disc, scanner).sum() * scanner.pixel_mm**2
+    assert area == pytest.approx(expected, rel=0.03)
