@@ -20,6 +20,7 @@ LOWEST_CONTRAST = 2.5
 FLOOR_CONTRAST = 1.3
 """Living tumor takes up at least this much more than the tissue around it."""
 
+BLOOD_SUV = 1.3
 HOT_ORGAN_SUV = 4.5
 BODY_WIDTH_MM = 280.0
 BODY_VIEWS = 56
@@ -46,9 +47,9 @@ def _draw_suv(
     # The clinical ratios were measured on images, where blur had lowered them, most of all for
     # small tumors; and a tumor in the dark lung is no less avid than one beside the mediastinum.
     recovery = rng.uniform(1, 2.2) * (1 + (12 / diameter_mm) ** 2 / 2)
-    floor = rng.uniform(0.5, 1.6) if recipe.extent == "region" else 1.3
     contrast = max(draw_quantile(priors().contrast, rng) * recovery, LOWEST_CONTRAST)
-    return max(min(contrast * max(background_suv, floor), 50), LOWEST_CONTRAST * background_suv)
+    suv = min(contrast * max(background_suv, BLOOD_SUV), 50)
+    return max(suv, LOWEST_CONTRAST * background_suv)
 
 
 def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> list[TumorRaster]:

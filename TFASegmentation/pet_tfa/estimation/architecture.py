@@ -27,7 +27,7 @@ class BoundaryArchitecture:
         planes: Array axes that it slices along, whose estimates are averaged; 0 is axial.
     """
 
-    width: int = 16
+    width: int = 24
     slices: int = 5
     prompted: bool = True
     planes: tuple[int, ...] = (0, 1, 2)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pet_tfa.estimation.architecture import BoundaryArchitecture
 from pet_tfa.estimation.blocks import CORE_FRACTION, Block, intersection
@@ -26,6 +28,7 @@ CONTEXT_VOXELS = 6
 LARGEST_LESION_MM = 400.0
 MAX_RESEEDS = 4
 SLICES_AT_ONCE = 64
+SUREST = 1e-4
 SPECK_SHARE = 0.05
 """In a box, pieces smaller than this share of the largest one are dropped."""
 
@@ -54,7 +57,7 @@ class Delineator:
     predict: Callable[[np.ndarray], np.ndarray]
 
     def fractions(self, region: Region, prompt: Prompt) -> Block:
-        """The estimate over a region: slice by slice, averaged over the model's planes."""
+        """The estimate over a region: slice by slice, with the planes' log-odds averaged."""
         window = _window(region)
         total = np.zeros([axis.stop - axis.start for axis in region], np.float32)
         if prompt.reference <= 0:
@@ -72,8 +75,9 @@ class Delineator:
                 slab = Slab(axes, (slices[part], rows, columns))
                 relative = slab.take(self.values, self.architecture.slices // 2) / prompt.reference
                 inputs = encode(relative, slab, self.spacing_mm, prompt, self.architecture)
-                total.transpose(axes)[part] += self.predict(inputs)[:, keep[0], keep[1]]
-        return Block(region, total / len(self.architecture.planes))
+                estimate = self.predict(inputs)[:, keep[0], keep[1]]
+                total.transpose(axes)[part] += logit(np.clip(estimate, SUREST, 1 - SUREST))
+        return Block(region, expit(total / len(self.architecture.planes)))
 
     def in_box(self, box: Region) -> list[Block]:
         """The lesions inside a box, largest first."""
@@ -87,27 +91,35 @@ class Delineator:
         The estimate is repeated from the lesion's own hottest place until that stops moving, so
         every click in a lesion ends with the same prompt and the same fractions.
         """
-        first = prompt = click_prompt(self.values, index, self.spacing_mm)
-        lesion = self._grow(prompt)
+        first = click_prompt(self.values, index, self.spacing_mm)
+        sketch = cache(self._sketch)
+        prompt, lesion, guide = None, None, sketch(first)
         for _ in range(MAX_RESEEDS):
-            if lesion is None:
+            if guide is None:
                 break
-            core = lesion.fraction >= min(0.5, lesion.fraction.max())
-            hottest = peak_prompt(self.values, lesion.region, self.spacing_mm, core)
-            if hottest.seed == prompt.seed:
+            core = guide.fraction >= min(0.5, guide.fraction.max())
+            hottest = peak_prompt(self.values, guide.region, self.spacing_mm, core)
+            if prompt is not None and hottest.seed == prompt.seed:
                 break
-            moved = self._grow(hottest)
-            if moved is None or not (moved.at(index) or moved.at(first.seed or index)):
+            moved = self._grow(hottest, sketch(hottest))
+            if moved is None or max(moved.at(index), moved.at(first.seed or index)) < CORE_FRACTION:
                 break  # The hotter place is a neighbour, not the lesion that was clicked.
-            prompt, lesion = hottest, moved
-        return lesion
+            prompt, lesion, guide = hottest, moved, moved
+        return lesion or self._grow(first, sketch(first))
 
-    def _grow(self, prompt: Prompt) -> Block | None:
+    def _sketch(self, prompt: Prompt) -> Block | None:
+        """The lesion from one plane alone, which finds its extent at a third of the cost."""
+        one_plane = replace(self.architecture, planes=self.architecture.planes[:1])
+        return replace(self, architecture=one_plane)._grow(prompt, None)
+
+    def _grow(self, prompt: Prompt, sketch: Block | None) -> Block | None:
         """The lesion at a prompt's seed, widening the search while the lesion reaches its edge."""
         assert prompt.seed is not None
         shape = self.values.shape
         limit = around(prompt.seed, LARGEST_LESION_MM / 2 / self.spacing_mm, shape)
         region = around(prompt.seed, 9, shape)
+        if sketch is not None:
+            region = intersection(grow_region(sketch.region, 2, shape), limit) or region
         near = around(prompt.seed, 1, shape)
         while True:
             pieces = self.fractions(region, prompt).lesions()

@@ -25,10 +25,10 @@ from pet_tfa_sim.study.slice_network import SliceSampler, Stage, apply_network, 
 from pet_tfa_sim.study.slices import Slice, simulate_slices
 from pet_tfa_sim.study.tuning import BoxedTumor, tune
 
-FROM_SCRATCH = (Stage(32, 2600, 5e-3), Stage(64, 2600, 3e-3))
-FINE_TUNING = (Stage(64, 700, 1e-3),)
-IMAGES_FROM_SCRATCH = 9540
-IMAGES_FOR_FINE_TUNING = 1440
+FROM_SCRATCH = (Stage(32, 5000, 5e-3), Stage(64, 15000, 3e-3))
+FINE_TUNING = (Stage(64, 1500, 7e-4),)
+IMAGES_FROM_SCRATCH = 18000
+IMAGES_FOR_FINE_TUNING = 1800
 TUNING_IMAGES = 180
 U_NET_LEVELS = (0.3, 0.4, 0.5, 0.6, 0.7)
 

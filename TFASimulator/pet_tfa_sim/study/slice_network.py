@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from scipy import ndimage
 
 from pet_tfa.estimation.architecture import PAPER
 from pet_tfa.estimation.blocks import Block
 from pet_tfa.estimation.networks import EncoderDecoder, build_network
 from pet_tfa.estimation.runner import Runner
+from pet_tfa.estimation.uncertainty import softness
 from pet_tfa.progress import Progress, silent
 from pet_tfa_sim.study.parts import part_of
 from pet_tfa_sim.study.slices import Slice
@@ -24,7 +26,7 @@ ARCHITECTURE = replace(PAPER, width=16)
 PREPROCESSING = "ln(1 + SUV) of a whole axial slice. For tfa-sim study only."
 
 BATCH_PIXELS = 48 * 32**2
-TUMOR_SHARE = 0.75
+TUMOR_SHARE = 0.7
 """Share of patches that lie on a tumor. The others lie on organs, the hotter the likelier."""
 
 _TUMOR_LOG_ODDS = -3.0
@@ -60,7 +62,10 @@ class SliceSampler:
 
     @staticmethod
     def _hot_places(one: Slice, rng: np.random.Generator) -> np.ndarray:
-        heat = one.image[::2, ::2].astype(float) ** 2 * (one.fraction[::2, ::2] == 0)
+        """Peaks of normal uptake. A small one, such as the liver's dome, is most like a tumor."""
+        smooth = ndimage.gaussian_filter(one.image[::2, ::2].astype(float), 1.2)
+        peaks = (smooth == ndimage.maximum_filter(smooth, 7)) & (one.fraction[::2, ::2] == 0)
+        heat = np.minimum(smooth, 3) ** 3 * peaks + 1e-12
         chosen = rng.choice(heat.size, 8, p=heat.ravel() / heat.sum())
         return 2 * np.column_stack(np.unravel_index(chosen, heat.shape))
 
@@ -73,7 +78,7 @@ class SliceSampler:
         window = np.s_[row : row + size, column : column + size]
         patch = np.array([one.image[window], one.fraction[window]], np.float32)
         patch[0] *= np.exp(rng.normal(0, 0.05))
-        return patch[..., ::-1] if rng.random() < 0.5 else patch
+        return patch  # Never mirrored: the side tells the liver and the heart from a tumor.
 
     def draw(self, size: int, binary: bool, rng: np.random.Generator) -> Batch:
         """One batch. The patches do not depend on ``binary``."""
@@ -126,4 +131,4 @@ def apply_network(network: EncoderDecoder, runner: Runner, image: np.ndarray) ->
     lesions = Block(whole, output).lesions()
     if not lesions:
         return np.zeros(image.shape, np.float32)
-    return max(lesions, key=lambda lesion: (lesion.fraction**4).sum()).over(whole)[0]
+    return min(lesions, key=lambda lesion: softness(lesion.fraction)).over(whole)[0]

@@ -92,6 +92,24 @@ def _sampling_grid(
     return _stretched(unit[::-1], shape).permute(1, 2, 3, 0)[None]
 
 
+def _restyled(uptake: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:
+    """Another contrast, sharpness, texture and noise.
+
+    Real bodies are far more mottled than simulated ones, and their level, which is a median,
+    depends on how much fat they have.
+    """
+    shape, log = tuple(uptake.shape), (uptake + 0.05).log()
+    neighbours = sum(log.roll(step, axis) for axis in range(3) for step in (-1, 1)) / 6
+    log += (log - neighbours).clamp(-0.5, 0.5) * rng.uniform(0, 1.2)
+    log += torch.sin(log * rng.uniform(1, 2) + rng.uniform(0, 2 * np.pi)) * rng.uniform(0, 0.25)
+    log = log * rng.uniform(0.8, 1.25) + rng.normal(0.15, 0.33)
+    for step, most in ((int(rng.integers(4, 12)), 0.3), (2, 0.3)):
+        log += _field(rng, 1, shape, step)[0] * rng.uniform(0, most)
+    restyled = log.exp() * uptake / (uptake + 0.05)
+    noise = torch.from_numpy(rng.random(shape, np.float32)) - 0.5
+    return restyled + noise * restyled.sqrt() * rng.uniform(0, 0.9)
+
+
 def _crop(
     body: CoarseBody, shape: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
@@ -106,11 +124,7 @@ def _crop(
                 cut = int(rng.integers(1, shape[axis - 1] // 3))
                 crop.narrow(axis, shape[axis - 1] - cut if flipped else 0, cut).zero_()
 
-    shading = _field(rng, 1, shape, int(rng.integers(3, 12)))[0] * rng.uniform(0, 0.25)
-    uptake = crop[0].clamp(min=0) ** rng.uniform(0.8, 1.25) * (shading + rng.normal(0, 0.2)).exp()
-    noise = torch.from_numpy(rng.random(shape, np.float32)) - 0.5
-    uptake += noise * uptake.sqrt() * rng.uniform(0, 0.7)
-
+    uptake = _restyled(crop[0].clamp(min=0), rng)
     for axis in (1, 2, 3):
         crop = torch.maximum(*crop[-1:].unflatten(axis, (-1, 2)).unbind(axis + 1))
     cells = crop[0].numpy()

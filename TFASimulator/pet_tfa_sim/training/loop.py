@@ -23,6 +23,11 @@ from pet_tfa.progress import Progress, silent
 CHECKPOINT_VERSION = 1
 CHECKPOINT_EVERY_S = 30.0
 CURVE_POINTS = 50
+SETTLED_SHARE = 0.8
+"""From this share of the steps on, batch normalisation uses fixed statistics, as inference does.
+
+A batch has one patch size and few patients, so its own statistics differ from those.
+"""
 
 
 class Batch(NamedTuple):
@@ -84,7 +89,6 @@ def _validate(network: torch.nn.Module, batches: Sequence[Batch], device: torch.
     network.eval()
     with torch.no_grad():
         losses = [_loss(network, batch, device).item() for batch in batches]
-    network.train()
     return float(np.mean(losses)) if losses else math.nan
 
 
@@ -122,7 +126,7 @@ def fit(
     """
     device = choose_device(schedule.device)
     layout = channels_last(next(network.parameters()).ndim)
-    network.to(device, memory_format=layout).train()  # type: ignore[call-overload]
+    network.to(device, memory_format=layout)  # type: ignore[call-overload]
     optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
     first, curve, recent = 0, list[LossPoint](), list[float]()
     if checkpoint and (state := read_checkpoint(checkpoint, run_id)):
@@ -133,6 +137,7 @@ def fit(
 
     saved_at = time.monotonic()
     for step in range(first + 1, schedule.steps + 1):
+        network.train(step <= SETTLED_SHARE * schedule.steps)
         optimiser.param_groups[0]["lr"] = schedule.rate(step - 1)
         loss = _loss(network, draw_batch(np.random.default_rng([schedule.seed, step])), device)
         if not math.isfinite(loss.item()):

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.architecture import BoundaryArchitecture
-from pet_tfa.estimation.prompts import Prompt, Slab, box_prompt, click_prompt, encode, peak_prompt
+from pet_tfa.estimation.prompts import (
+    Prompt,
+    Slab,
+    around,
+    box_prompt,
+    click_prompt,
+    encode,
+    peak_prompt,
+)
 from pet_tfa.grid import Region, grow_region
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
 
 BATCH_PIXELS = 48 * 32**2
-PATCH_SIZES = {24: 0.35, 32: 0.38, 40: 0.12, 48: 0.1, 64: 0.05}
+PATCH_SIZES = {24: 0.33, 32: 0.3, 40: 0.14, 48: 0.12, 64: 0.11}
 SLICES_PER_DRAW = 2
 REAL_SHARE = 0.75
 """Share of patches that come from real scans, where there are simulated ones too."""
+
+DECOY_SHARE = 0.12
+"""Share of clicked patches that show normal uptake nearby, so that a lesion does not leak there."""
 
 CROPPED_SHARE = 0.1
 """Share of patches whose scan ends close to the tumor, as in data sets of cropped lesions."""
@@ -32,18 +43,28 @@ class Target:
         region: The block around the voxels that are at least half tumor (or as near as it gets).
         peak: The prompt at its hottest place.
         clicks: Prompts at random places in it.
+        decoys: Indices of voxels that are bright, and not tumor.
     """
 
     example: Example
     region: Region
     peak: Prompt
     clicks: tuple[Prompt, ...]
+    decoys: np.ndarray
     diameter_mm: float
 
 
 def tumor_labels(fraction: np.ndarray) -> np.ndarray:
     """Number the separate tumors of a true fraction map."""
     return ndimage.label(fraction > 0.02, np.ones((3, 3, 3)))[0]
+
+
+def _decoys(example: Example, rng: np.random.Generator) -> np.ndarray:
+    every_third = np.s_[::3, ::3, ::3]
+    clear = ~ndimage.binary_dilation(example.fraction[every_third] > 0, np.ones((3, 3, 3)))
+    heat = (example.image[every_third] * clear).astype(float) ** 2 + 1e-300
+    chosen = rng.choice(heat.size, 24, p=heat.ravel() / heat.sum())
+    return 3 * np.column_stack(np.unravel_index(chosen, heat.shape))
 
 
 def _targets(example: Example, rng: np.random.Generator) -> Iterable[Target]:
@@ -53,6 +74,7 @@ def _targets(example: Example, rng: np.random.Generator) -> Iterable[Target]:
     kept = replace(
         example, image=image.astype(np.float16), fraction=example.fraction.astype(np.float16)
     )
+    decoys = _decoys(example, rng)
     for label, block in enumerate(ndimage.find_objects(labels), start=1):
         own = np.where(labels[block] == label, example.fraction[block], 0)
         if own.sum() < 0.5:
@@ -63,7 +85,15 @@ def _targets(example: Example, rng: np.random.Generator) -> Iterable[Target]:
         region = tuple(map(slice, inside.min(0).tolist(), (inside.max(0) + 1).tolist()))
         clicks = tuple(click_prompt(image, tuple(i), spacing_mm) for i in rng.choice(inside, 4))
         diameter_mm = float(np.cbrt(6 / np.pi * own.sum() * spacing_mm.prod()))
-        yield Target(kept, region, peak_prompt(image, block, spacing_mm, core), clicks, diameter_mm)
+        peak = peak_prompt(image, block, spacing_mm, core)
+        yield Target(kept, region, peak, clicks, decoys, diameter_mm)
+
+
+def _chances(targets: Sequence[Target], size: int) -> np.ndarray:
+    """Cumulative chances of tumors for a patch size: highest for those that it just holds."""
+    sides = np.array([np.median([a.stop - a.start for a in t.region]) for t in targets])
+    chances = np.exp(-0.5 * (np.log(np.minimum(sides + 18, 64) / size) / 0.25) ** 2) + 0.02
+    return np.cumsum(chances) / chances.sum()
 
 
 def random_box(region: Region, example: Example, rng: np.random.Generator) -> Region:
@@ -78,7 +108,7 @@ def random_box(region: Region, example: Example, rng: np.random.Generator) -> Re
 
 
 class PatchSampler:
-    """Draws batches in which every tumor has the same chance, whatever its size."""
+    """Draws batches by tumor, not by voxel, so that small tumors get their share."""
 
     def __init__(
         self, examples: Iterable[Example], architecture: BoundaryArchitecture, seed: int = 0
@@ -89,6 +119,11 @@ class PatchSampler:
         self.simulated: list[Target] = []
         for example in examples:
             (self.real if example.is_real else self.simulated).extend(_targets(example, rng))
+        self._chances = {
+            (is_real, size): _chances(pool, size)
+            for is_real, pool in ((True, self.real), (False, self.simulated))
+            for size in PATCH_SIZES
+        }
 
     def __len__(self) -> int:
         return len(self.real) + len(self.simulated)
@@ -107,13 +142,15 @@ class PatchSampler:
             if rng.random() < 0.75:  # Most boxes hold nothing hotter than their tumor.
                 return Prompt(target.peak.reference, box=box), target.region
             return box_prompt(example.image, box, example.spacing_mm), box
+        if rng.random() < DECOY_SHARE:
+            return target.peak, around(tuple(rng.choice(target.decoys)), 2, example.image.shape)
         if kind < 0.85:
             return target.peak, target.region
         if kind < 0.97:
             return target.clicks[rng.integers(len(target.clicks))], target.region
         stray = tuple(rng.integers(example.image.shape).tolist())
         prompt = click_prompt(example.image, stray, example.spacing_mm)
-        return prompt, tuple(slice(i - 2, i + 3) for i in stray)
+        return prompt, around(stray, 2, example.image.shape)
 
     def _slab(self, region: Region, size: int, rng: np.random.Generator) -> Slab:
         planes = self.architecture.planes
@@ -132,9 +169,9 @@ class PatchSampler:
         )
 
     def _draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, ...]:
-        use_real = self.real and (not self.simulated or rng.random() < REAL_SHARE)
+        use_real = bool(self.real) and (not self.simulated or rng.random() < REAL_SHARE)
         pool = self.real if use_real else self.simulated
-        target = pool[rng.integers(len(pool))]
+        target = pool[np.searchsorted(self._chances[use_real, size][:-1], rng.random())]
         example = target.example
         prompt, region = self._prompt(target, rng)
         slab = self._slab(region, size, rng)

@@ -32,6 +32,8 @@ from pet_tfa_sim.training.scoring import TumorScore, calibrate, score_tumors
 HELD_OUT_SHARE = 0.2
 MOST_HELD_OUT_CASES = 250
 VALIDATION_BATCHES = 12
+DETECTOR_LOG_ODDS = -5.0
+"""Hardly any of a body is tumor, and a new detector starts by saying so."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ class _Run:
         network = build_network(plan.architecture)
         if plan.start is not None:
             network.load_state_dict(plan.start.network.state_dict())
+        elif isinstance(sampler, BodySampler):
+            network.layers[-1].bias.data = torch.tensor([0, DETECTOR_LOG_ODDS])
         identity = (
             plan.architecture,
             replace(plan.schedule, device=""),
