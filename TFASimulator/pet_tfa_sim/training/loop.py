@@ -127,7 +127,10 @@ def fit(
     device = choose_device(schedule.device)
     layout = channels_last(next(network.parameters()).ndim)
     network.to(device, memory_format=layout)  # type: ignore[call-overload]
-    optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
+    fused = torch.__version__ >= "2.4"  # older releases fuse on CUDA only
+    optimiser = torch.optim.AdamW(
+        network.parameters(), betas=(0.9, 0.99), weight_decay=0.02, fused=fused
+    )
     first, curve, recent = 0, list[LossPoint](), list[float]()
     if checkpoint and (state := read_checkpoint(checkpoint, run_id)):
         network.load_state_dict(state["network"])
