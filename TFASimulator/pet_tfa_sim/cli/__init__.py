@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pet_tfa.cli.parsing import Parser, run_command
 from pet_tfa.version import DISCLAIMER, __version__
 from pet_tfa_sim import study
-from pet_tfa_sim.cli import simulate, train
+from pet_tfa_sim.cli import retrain, simulate, train
 
 __all__ = ["main"]
 
@@ -26,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary, module in (
         ("simulate", "write scans with known tumor fractions", simulate),
         ("train", "train or fine-tune a model", train),
+        ("retrain", "make the shipped models again", retrain),
         ("study", "compare with other methods, as the paper does", study),
     ):
         command = commands.add_parser(name, help=summary, description=summary, epilog=DISCLAIMER)

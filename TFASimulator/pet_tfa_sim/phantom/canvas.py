@@ -18,7 +18,7 @@ from pet_tfa_sim.phantom.tumor import Axes
 
 def smooth_noise(rng: np.random.Generator, grid: Grid, scale_mm: float) -> np.ndarray:
     """A random field on the grid with features of about ``scale_mm`` and a spread of about 1."""
-    knots = np.ceil(grid.shape * grid.spacing_mm / scale_mm).astype(int) + 1
+    knots = np.ceil(grid.spacing_mm * grid.shape / scale_mm).astype(int) + 1
     lattice = torch.from_numpy(1.8 * rng.standard_normal(knots, np.float32))
     field = torch.nn.functional.interpolate(lattice[None, None], grid.shape, mode="trilinear")
     return field[0, 0].numpy()

@@ -87,7 +87,7 @@ def _calibration(pictures: Sequence[Picture]) -> tuple[np.ndarray, np.ndarray]:
 
 def bias_figure(pictures: Sequence[Picture], bias: np.ndarray) -> Figure:
     """The mean true map, the bias map on the same scale, and a calibration curve."""
-    mean = sum(picture.truth.astype(float) for picture in pictures) / len(pictures)
+    mean = sum((picture.truth for picture in pictures), np.zeros(bias.shape)) / len(pictures)
     view = grow_region(bounding_region(mean > 0) or (), 6, bias.shape)
     figure = Figure(figsize=(10.5, 3.1), layout="constrained")
     *maps, curve = figure.subplots(1, 3, width_ratios=(1.5, 1.5, 1))

@@ -70,7 +70,7 @@ class SliceSampler:
         return 2 * np.column_stack(np.unravel_index(chosen, heat.shape))
 
     def _patch(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        number = rng.integers(len(self._slices))
+        number = int(rng.integers(len(self._slices)))
         one, on_tumor = self._slices[number], rng.random() < TUMOR_SHARE
         centre = self._tumors[number] if on_tumor else rng.choice(self._organs[number])
         corner = np.round(centre + size * rng.uniform(-0.8, -0.2, 2)).astype(int)

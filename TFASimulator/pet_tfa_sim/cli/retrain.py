@@ -1,0 +1,126 @@
+"""``tfa-sim retrain``: the commands that make the shipped models."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import chdir
+from dataclasses import dataclass
+from pathlib import Path
+
+from pet_tfa.cli.parsing import add_progress_option, positive_integer
+from pet_tfa.errors import InputError
+
+SARCOMA_CREDIT = (
+    "TCIA Soft-tissue-Sarcoma, Vallieres et al. 2015, doi:10.7937/K9/TCIA.2015.7GO2GSKS, CC BY 3.0."
+)
+
+DATA_SETS = {
+    "regions": (5000, "--seed 1 --tumors 1,4"),
+    "templates": (600, "--seed 3 --tumors 1,3 --template backgrounds"),
+    "masses": (
+        1400,
+        "--seed 4 --tumors 1,1 --diameter-mm 45,170 --contrast 2,14 --template backgrounds",
+    ),
+    "bodies": (1500, "--seed 2 --tumors 0,7 --extent body"),
+}
+"""The number of cases in each simulated set, and its options."""
+
+
+@dataclass(frozen=True)
+class Training:
+    """The data, length and options of one model's training."""
+
+    data: tuple[str, ...]
+    steps: int
+    options: tuple[str, ...]
+
+
+MODELS = {
+    "default": Training(
+        ("regions", "templates", "masses"),
+        32000,
+        ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}"),
+    ),
+    "detector": Training(("bodies",), 11000, ("--network", "detector")),
+    "sarcoma": Training(
+        ("sarcoma",),
+        1500,
+        (
+            "--from",
+            "default.safetensors",
+            "--folds",
+            "5",
+            "--credit",
+            f"Contours: {SARCOMA_CREDIT}",
+        ),
+    ),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command."""
+    add = parser.add_argument
+    add("sarcomas", type=Path, metavar="SARCOMAS", help="the sarcoma scans, a folder per patient")
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="for the data and models")
+    add("--only", choices=MODELS, help="make one model (default: all three)")
+    add("--shrink", type=positive_integer, default=1, metavar="N", help="1/N of cases and steps")
+    add("--jobs", type=positive_integer, default=1, metavar="N", help="cases simulated at a time")
+    add_progress_option(parser)
+
+
+def commands(models: Sequence[str], shrink: int = 1, jobs: int = 1) -> Iterator[list[str]]:
+    """The arguments of each ``tfa-sim`` call, to be run in the output folder."""
+    for model in models:
+        training = MODELS[model]
+        for name in filter(DATA_SETS.__contains__, training.data):
+            cases, options = DATA_SETS[name]
+            size = ["--cases", str(max(cases // shrink, 2)), "--jobs", str(jobs)]
+            yield ["simulate", "-o", name, *size, *options.split()]
+        length = ["--steps", str(max(training.steps // shrink, 1))]
+        yield ["train", *training.data, "-o", f"{model}.safetensors", *length, *training.options]
+
+
+def _copy_patients(cohort: Path, output: Path) -> None:
+    """Every other patient lends a background, so the rest stay unseen by ``default``."""
+    patients = sorted(path for path in cohort.glob("[!.]*") if path.is_dir())
+    if len(patients) < 2:
+        raise InputError(f"{cohort} must hold a folder for each patient, with scan and contour.")
+    if output.resolve().is_relative_to(cohort.resolve()):
+        raise InputError("The output folder must lie outside the folder of scans.")
+    try:
+        for name, chosen in (("sarcoma", patients), ("backgrounds", patients[::2])):
+            for patient in chosen:
+                if not (copy := output / name / patient.name).exists():
+                    draft = copy.with_name(f".{copy.name}")
+                    shutil.rmtree(draft, ignore_errors=True)
+                    for file in filter(Path.is_file, patient.rglob("*")):
+                        target = draft / file.relative_to(patient)
+                        target.parent.mkdir(parents=True, exist_ok=True)
+                        shutil.copyfile(file, target)
+                    draft.rename(copy)
+    except OSError as error:
+        raise InputError(f"Cannot copy the scans to {output}: {error}") from error
+
+
+def run(args: argparse.Namespace) -> int:
+    """Make the models that the output folder lacks. Repeating the command resumes it."""
+    from pet_tfa_sim.cli import main
+
+    _copy_patients(args.sarcomas, args.output)
+    wanted = [args.only] if args.only else list(MODELS)
+    if wanted == ["sarcoma"]:
+        wanted.insert(0, "default")
+    missing = [name for name in wanted if not (args.output / f"{name}.safetensors").exists()]
+    with chdir(
+        args.output
+    ):  # A model's card then records its command without this machine's paths.
+        for words in commands(missing, args.shrink, args.jobs):
+            print(shlex.join(["tfa-sim", *words]), flush=True)
+            style = [] if args.progress == "bar" else ["--progress", args.progress]
+            if code := main([*words, *style]):
+                return code
+    print(f"The models are in {args.output}")
+    return 0
