@@ -49,12 +49,14 @@ class Delineator:
 
     Attributes:
         predict: Gives fractions (items, rows, columns) for inputs made by ``encode``.
+        is_plausible: A lesion that fails this while it grows is given up.
     """
 
     values: np.ndarray
     spacing_mm: np.ndarray
     architecture: BoundaryArchitecture
     predict: Callable[[np.ndarray], np.ndarray]
+    is_plausible: Callable[[Block], bool] = lambda lesion: True
 
     def fractions(self, region: Region, prompt: Prompt) -> Block:
         """The estimate over a region: slice by slice, with the planes' log-odds averaged."""
@@ -125,6 +127,8 @@ class Delineator:
             pieces = self.fractions(region, prompt).lesions()
             lesion = max(pieces, key=lambda piece: piece.over(near).sum(), default=None)
             if lesion is None or lesion.over(near).max() < CORE_FRACTION:
+                return None
+            if not self.is_plausible(lesion):
                 return None
             wider = intersection(self._widened(region, lesion), limit)
             if wider is None or wider == region:

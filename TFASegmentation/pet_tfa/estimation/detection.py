@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -16,6 +16,9 @@ from pet_tfa.grid import Region, bounding_region, grow_region
 
 INCLUDED_CONFIDENCE = 0.6
 """Lesions below this are listed as doubtful, and left out of the map."""
+
+LISTED_CONFIDENCE = 0.1
+"""An outline below this has left its candidate, mostly for an organ, and is not listed."""
 
 LISTED_SCORE = 0.25
 MAX_CANDIDATES = 60
@@ -90,6 +93,9 @@ def detect(
     candidates = _candidates(scores)
     if len(candidates) > MAX_CANDIDATES:
         warn(f"Only the likeliest {MAX_CANDIDATES} of {len(candidates)} candidates were outlined.")
+    delineator = replace(
+        delineator, is_plausible=lambda lesion: scores.confidence(lesion) >= LISTED_CONFIDENCE
+    )
     explained = np.zeros(scores.score.shape, bool)
     last_voxel = np.array(delineator.values.shape) - 1
     for cells in candidates[:MAX_CANDIDATES]:
