@@ -47,7 +47,7 @@ MODELS = {
     "detector": Training(("bodies",), 11000, ("--network", "detector")),
     "sarcoma": Training(
         ("sarcoma",),
-        1500,
+        1200,
         (
             "--from",
             "default.safetensors",
