@@ -6,7 +6,7 @@ from functools import partial
 
 import qt
 
-from pet_tfa_sim.scanner.settings import PRESETS
+from pet_tfa_sim.scanner.settings import FAMILIES, PRESETS
 from TFASegmentationLib.gui import form, models
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.process.jobs import Job
@@ -45,7 +45,7 @@ class SimulatorPanel(Panel):
 
     def show_state(self) -> None:
         ui, parameters = self.ui, self.parameters
-        form.show_choices(ui.scanner, [(name, name) for name in (*PRESETS, "random")])
+        form.show_choices(ui.scanner, [(name, name) for name in (*PRESETS, *FAMILIES)])
         form.show_choices(ui.extent, _EXTENTS)
         form.show_choices(ui.device, form.DEVICES)
         trained = models.choices(parameters["start_model"])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pet_tfa.errors import InputError
-from pet_tfa_sim.scanner.settings import PRESETS, Scanner, random_scanner
+from pet_tfa_sim.scanner.settings import FAMILIES, PRESETS, Scanner
 
 EXTENTS = ("region", "chest", "body")
 
@@ -20,7 +20,7 @@ class Recipe:
 
     Attributes:
         seed: Start of the random numbers.
-        scanner: A preset's name, or "random" for another scanner in each case.
+        scanner: A preset's name, or "random" or "sharp" for another scanner in each case.
         parameters: Fields of ``Scanner`` that replace the preset's or the random ones.
         extent: "region" (a block around a tumor site), "chest" or "body".
         tumors: Fewest and most tumors in a case. Tumors that find no free place are left out.
@@ -39,8 +39,8 @@ class Recipe:
     templates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.scanner != "random" and self.scanner not in PRESETS:
-            known = ", ".join([*PRESETS, "random"])
+        if self.scanner not in (*PRESETS, *FAMILIES):
+            known = ", ".join([*PRESETS, *FAMILIES])
             raise InputError(f"There is no scanner {self.scanner!r}. Choose from {known}.")
         if self.extent not in EXTENTS:
             raise InputError(f"The extent must be one of {', '.join(EXTENTS)}.")
@@ -58,5 +58,5 @@ class Recipe:
 
     def draw_scanner(self, rng: np.random.Generator, finest_mm: float) -> Scanner:
         """The scanner of one case; a random one has pixels of at least ``finest_mm``."""
-        base = random_scanner(rng, finest_mm) if self.scanner == "random" else PRESETS[self.scanner]
+        base = PRESETS.get(self.scanner) or FAMILIES[self.scanner](rng, finest_mm)
         return replace(base, **self.parameters)

@@ -4,7 +4,7 @@ import pytest
 
 from pet_tfa.estimation import load_model
 from pet_tfa_sim.cli import main
-from pet_tfa_sim.cli.retrain import MODELS, commands
+from pet_tfa_sim.cli.retrain import commands
 
 
 def retrain(scans, output, *options):
@@ -19,7 +19,7 @@ def scans(tmp_path):
     return tmp_path / "scans"
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["default", "detector", "sarcoma"])
 def test_each_shipped_model_was_made_by_the_command_that_retrains_it(name):
     *_, training = commands([name])
     assert shlex.split(load_model(name).card["training"]["command"]) == ["tfa-sim", *training]

@@ -24,6 +24,12 @@ DATA_SETS = {
         1400,
         "--seed 4 --tumors 1,1 --diameter-mm 45,170 --contrast 2,14 --template backgrounds",
     ),
+    "more-regions": (1300, "--seed 5 --tumors 1,4"),
+    "more-masses": (
+        350,
+        "--seed 6 --tumors 1,2 --diameter-mm 30,170 --contrast 2,14 --template backgrounds",
+    ),
+    "sharp": (550, "--seed 7 --tumors 3,5 --diameter-mm 8,36 --contrast 4,16 --scanner sharp"),
     "bodies": (1500, "--seed 2 --tumors 0,7 --extent body"),
 }
 """The number of cases in each simulated set, and its options."""
@@ -31,31 +37,24 @@ DATA_SETS = {
 
 @dataclass(frozen=True)
 class Training:
-    """The data, length and options of one model's training."""
+    """The data, length and options of one model's training, and the model that it starts from."""
 
     data: tuple[str, ...]
     steps: int
-    options: tuple[str, ...]
+    options: tuple[str, ...] = ()
+    start: str | None = None
 
 
 MODELS = {
-    "default": Training(
+    "base": Training(
         ("regions", "templates", "masses"),
         32000,
         ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}"),
     ),
+    "default": Training(("more-regions", "more-masses", "sharp"), 3500, start="base"),
     "detector": Training(("bodies",), 11000, ("--network", "detector")),
     "sarcoma": Training(
-        ("sarcoma",),
-        1200,
-        (
-            "--from",
-            "default.safetensors",
-            "--folds",
-            "5",
-            "--credit",
-            f"Contours: {SARCOMA_CREDIT}",
-        ),
+        ("sarcoma",), 800, ("--folds", "5", "--credit", f"Contours: {SARCOMA_CREDIT}"), "default"
     ),
 }
 
@@ -65,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("sarcomas", type=Path, metavar="SARCOMAS", help="the sarcoma scans, a folder per patient")
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="for the data and models")
-    add("--only", choices=MODELS, help="make one model (default: all three)")
+    add("--only", choices=MODELS, help="make one model, and those that it starts from")
     add("--shrink", type=positive_integer, default=1, metavar="N", help="1/N of cases and steps")
     add("--jobs", type=positive_integer, default=1, metavar="N", help="cases simulated at a time")
     add_progress_option(parser)
@@ -80,7 +79,9 @@ def commands(models: Sequence[str], shrink: int = 1, jobs: int = 1) -> Iterator[
             size = ["--cases", str(max(cases // shrink, 2)), "--jobs", str(jobs)]
             yield ["simulate", "-o", name, *size, *options.split()]
         length = ["--steps", str(max(training.steps // shrink, 1))]
-        yield ["train", *training.data, "-o", f"{model}.safetensors", *length, *training.options]
+        start = ["--from", f"{training.start}.safetensors"] if training.start else []
+        output = ["-o", f"{model}.safetensors"]
+        yield ["train", *training.data, *output, *length, *start, *training.options]
 
 
 def _copy_patients(cohort: Path, output: Path) -> None:
@@ -111,8 +112,8 @@ def run(args: argparse.Namespace) -> int:
 
     _copy_patients(args.sarcomas, args.output)
     wanted = [args.only] if args.only else list(MODELS)
-    if wanted == ["sarcoma"]:
-        wanted.insert(0, "default")
+    while start := MODELS[wanted[0]].start:
+        wanted.insert(0, start)
     missing = [name for name in wanted if not (args.output / f"{name}.safetensors").exists()]
     with chdir(
         args.output

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pet_tfa.errors import InputError
-from pet_tfa_sim.scanner.settings import PRESETS
+from pet_tfa_sim.scanner.settings import FAMILIES, PRESETS
 
 _PARAMETERS = (
     ("pixel_mm", float, "pixel size"),
@@ -28,14 +28,14 @@ def add_scanner_options(parser: argparse.ArgumentParser, default: str | None) ->
         "--scanner",
         default=default,
         metavar="NAME|FILE",
-        help=f"{', '.join(PRESETS)}, random, or a JSON file of parameters (default: {default})",
+        help=f"{', '.join([*PRESETS, *FAMILIES])}, or a JSON file (default: {default})",
     )
     for name, kind, meaning in _PARAMETERS:
         group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N", help=meaning)
 
 
 def chosen_scanner(args: argparse.Namespace) -> tuple[str, dict[str, Any]]:
-    """The name of a preset or "random", and the parameters that replace its own."""
+    """The name of a preset or a family, and the parameters that replace its own."""
     name, parameters = args.scanner, {}
     if name and name.lower().endswith(".json"):
         try:

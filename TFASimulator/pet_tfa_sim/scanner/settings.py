@@ -106,3 +106,25 @@ def random_scanner(rng: np.random.Generator, finest_mm: float = 1.6) -> Scanner:
     if rng.random() < 0.55 - 0.35 * age:
         return replace(scanner, resolution_model_mm=float(fwhm_mm * rng.uniform(0.7, 1.1)))
     return scanner
+
+
+def sharp_scanner(rng: np.random.Generator, finest_mm: float = 1.6) -> Scanner:
+    """A modern system with many updates and little or no filter, whose edges are nearly steps."""
+    pixel_mm = max(log_uniform(rng, 1.6, 4.4), min(finest_mm, 4.4))
+    fwhm_mm = rng.uniform(2.3, 3.9)
+    filter_mm = 0.0 if rng.random() < 0.8 else rng.uniform(1.5, 3)
+    return Scanner(
+        pixel_mm=pixel_mm,
+        slice_mm=rng.uniform(1.6, 3.4),
+        fwhm_mm=fwhm_mm,
+        iterations=int(rng.integers(2, 5)),
+        filter_mm=filter_mm,
+        axial_filter_mm=filter_mm,
+        sensitivity=log_uniform(rng, 8_000, 50_000),
+        resolution_model_mm=fwhm_mm * rng.uniform(0.6, 1) if rng.random() < 0.3 else 0.0,
+        scatter_ratio=rng.uniform(0.2, 0.7),
+    )
+
+
+FAMILIES = {"random": random_scanner, "sharp": sharp_scanner}
+"""These give another scanner in each case."""
