@@ -27,6 +27,7 @@ SMALLEST_WINDOW = 32
 CONTEXT_VOXELS = 6
 LARGEST_LESION_MM = 400.0
 MAX_RESEEDS = 4
+RIM_REACHES_MM = (20.0, 50.0)
 SLICES_AT_ONCE = 64
 SUREST = 1e-4
 SPECK_SHARE = 0.05
@@ -89,6 +90,22 @@ class Delineator:
 
     def at_click(self, index: Index) -> Block | None:
         """The lesion at a voxel, if there is one.
+
+        A click in a necrotic core has no uptake to start from. Hot places ever further away are
+        then tried, and a lesion counts only if it holds the click.
+        """
+        if lesion := self.at_uptake(index):
+            return lesion
+        for reach_mm in RIM_REACHES_MM:
+            near = around(index, reach_mm / self.spacing_mm, self.values.shape)
+            rim = peak_prompt(self.values, near, self.spacing_mm)
+            assert rim.seed is not None
+            if (lesion := self.at_uptake(rim.seed)) and lesion.at(index) >= 0.5:
+                return lesion
+        return None
+
+    def at_uptake(self, index: Index) -> Block | None:
+        """The lesion whose uptake is at a voxel, if there is one.
 
         The estimate is repeated from the lesion's own hottest place until that stops moving, so
         every click in a lesion ends with the same prompt and the same fractions.

@@ -40,7 +40,8 @@ def body_level(values: np.ndarray) -> float:
     # Start from the level that half the tracer lies below, held down where a hot bladder or tumor
     # has most of it; then settle on the median of all that is not much darker.
     middle = np.searchsorted(np.cumsum(ordered, dtype=float), 0.5 * ordered.sum(dtype=float))
-    level = ordered[min(middle, int(0.9 * ordered.size))]
+    air = np.searchsorted(ordered, 0.1 * ordered.mean())
+    level = ordered[min(middle, int(air + 0.9 * (ordered.size - air)))]
     for _ in range(8):
         level = ordered[(np.searchsorted(ordered, 0.2 * level) + ordered.size) // 2]
     return float(level)

@@ -111,7 +111,7 @@ def detect(
                 np.minimum((cell + 0.5) * scores.ratios, last_voxel).astype(int).tolist()
             )
             explained[grow_region(tuple(slice(i, i + 1) for i in cell), 2, explained.shape)] = True
-            if (lesion := delineator.at_click(voxel)) is not None:
+            if (lesion := delineator.at_uptake(voxel)) is not None:
                 touched = np.zeros_like(explained)
                 np.logical_or.at(touched, scores.cells(lesion.region), lesion.fraction > 0)
                 near = grow_region(bounding_region(touched) or (), 1, touched.shape)
