@@ -149,6 +149,18 @@ def test_the_command_writes_a_usable_model_with_its_curve_and_card(data_set, tmp
     assert estimate(scan, box=(-900,) * 3 + (900,) * 3, model=path).model["sha256"] == model.sha256
 
 
+def test_sharpening_multiplies_the_log_odds_and_fine_tuning_undoes_it(data_set, tmp_path):
+    still = ("--steps", 1, "--learning-rate", 1e-9)
+    train(data_set, "-o", tmp_path / "crisp", "--from", "default", "--sharpen", 3, *still)
+    train(data_set, "-o", tmp_path / "again", "--from", tmp_path / "crisp", *still)
+    inputs = torch.rand(1, BoundaryArchitecture().channels, 16, 16)
+    plain, crisp, again = (
+        load_model(name).network(inputs)
+        for name in ("default", tmp_path / "crisp", tmp_path / "again")
+    )
+    assert torch.allclose(crisp, 3 * plain, atol=1e-3) and torch.allclose(again, plain, atol=1e-3)
+
+
 def test_the_papers_network_trains_at_another_width(data_set, tmp_path):
     assert (
         train(data_set, "-o", tmp_path / "m", "--network", "paper", "--width", 2, "--steps", 2) == 0

@@ -54,7 +54,10 @@ MODELS = {
     "default": Training(("more-regions", "more-masses", "sharp"), 3500, start="base"),
     "detector": Training(("bodies",), 11000, ("--network", "detector")),
     "sarcoma": Training(
-        ("sarcoma",), 800, ("--folds", "5", "--credit", f"Contours: {SARCOMA_CREDIT}"), "default"
+        ("sarcoma",),
+        600,
+        ("--folds", "5", "--sharpen", "4", "--credit", f"Contours: {SARCOMA_CREDIT}"),
+        "default",
     ),
 }
 

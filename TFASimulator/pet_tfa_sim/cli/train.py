@@ -44,6 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="cross-validate over K groups of patients (5 if not given), then train on all",
     )
+    add(
+        "--sharpen",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="multiply the log-odds, for maps as crisp as readers' contours (default: 1)",
+    )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--credit", action="append", default=[], metavar="TEXT", help="a data credit; repeatable")
     add("--device", choices=("auto", "cpu", "cuda"), default="auto")
@@ -74,9 +81,17 @@ def run(args: argparse.Namespace) -> None:
     rate = (1e-3 if start else 3e-3) if args.learning_rate is None else args.learning_rate
     if not 0 < rate < 1 or args.seed < 0:
         raise InputError("The learning rate must be between 0 and 1, and the seed not negative.")
+    if not 1 <= args.sharpen <= 10:
+        raise InputError("--sharpen must be from 1 to 10.")
     schedule = Schedule(args.steps, rate, args.seed, args.device)
     plan = Plan(
-        _architecture(args, start), schedule, start, args.folds, args.command_line, args.credit
+        _architecture(args, start),
+        schedule,
+        start,
+        args.folds,
+        args.command_line,
+        args.credit,
+        args.sharpen,
     )
     with console_progress(args.progress) as progress:
         model = train(args.data, args.output, plan, progress)

@@ -46,6 +46,8 @@ class Plan:
             trains on them all.
         command: How the run was started, for the model's card.
         credits: Whom to credit for data that has no manifest.
+        sharpen: Multiplies the trained network's log-odds. Above 1 the map is crisper than the
+            posterior mean, and so closer to a reader's yes or no.
     """
 
     architecture: Architecture
@@ -54,6 +56,12 @@ class Plan:
     folds: int = 0
     command: str = ""
     credits: Sequence[str] = ()
+    sharpen: float = 1.0
+
+
+def _scale_log_odds(network: EncoderDecoder, factor: float) -> None:
+    for parameter in network.layers[-1].parameters():
+        parameter.data *= factor
 
 
 @dataclass
@@ -103,6 +111,7 @@ class _Run:
         network = build_network(plan.architecture)
         if plan.start is not None:
             network.load_state_dict(plan.start.network.state_dict())
+            _scale_log_odds(network, 1 / plan.start.card.get("training", {}).get("sharpen", 1))
         elif isinstance(sampler, BodySampler):
             network.layers[-1].bias.data = torch.tensor([0, DETECTOR_LOG_ODDS])
         identity = (
@@ -120,6 +129,7 @@ class _Run:
             run_id=run_id,
             progress=self.progress,
         )
+        _scale_log_odds(network, plan.sharpen)
         scores: list[TumorScore] = []
         if isinstance(plan.architecture, BoundaryArchitecture):
             runner = Runner(plan.schedule.device)
@@ -158,6 +168,7 @@ def _card(run: _Run, credits: Sequence[str], scores: Sequence[TumorScore]) -> di
             "cases": len(run.sources),
             "patients": len({source.patient for source in run.sources}),
             "folds": plan.folds,
+            "sharpen": plan.sharpen,
             "started_from": inherited.get("training"),
         },
         "credits": list(dict.fromkeys([*inherited.get("credits", ()), *credits, *plan.credits])),
