@@ -42,8 +42,8 @@ UNET_FEATURES = (32, 64, 128, 256, 320, 320)
 # The child reports its own peak. What wait4 reports on Linux can be the parent's, from the fork.
 MEASURED_COMMAND = """
 import sys
-from pet_tfa.cli import main
-code = main(sys.argv[1:])
+from pet_tfa.__main__ import program
+code = program()
 try:
     with open("/proc/self/status") as status:
         print(next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM")))
