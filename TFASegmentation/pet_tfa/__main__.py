@@ -1,6 +1,7 @@
 """``python -m pet_tfa`` is the ``tfa`` command."""
 
 import gc
+import os
 import sys
 
 from pet_tfa.cli import main
@@ -14,6 +15,8 @@ def program() -> int:
     Importing torch makes a great many objects that live to the end. Searching them for garbage, again
     and again and once more at exit, would take a large share of a short run.
     """
+    # numpy's products here are small, and its waiting threads would take the cores from torch's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     code = main()
     gc.freeze()
