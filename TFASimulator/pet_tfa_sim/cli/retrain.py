@@ -10,6 +10,7 @@ from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 
+from pet_tfa.atomic import atomic_file
 from pet_tfa.cli.parsing import add_progress_option, positive_integer
 from pet_tfa.errors import InputError
 
@@ -94,19 +95,11 @@ def _copy_patients(cohort: Path, output: Path) -> None:
         raise InputError(f"{cohort} must hold a folder for each patient, with scan and contour.")
     if output.resolve().is_relative_to(cohort.resolve()):
         raise InputError("The output folder must lie outside the folder of scans.")
-    try:
-        for name, chosen in (("sarcoma", patients), ("backgrounds", patients[::2])):
-            for patient in chosen:
-                if not (copy := output / name / patient.name).exists():
-                    draft = copy.with_name(f".{copy.name}")
-                    shutil.rmtree(draft, ignore_errors=True)
-                    for file in filter(Path.is_file, patient.rglob("*")):
-                        target = draft / file.relative_to(patient)
-                        target.parent.mkdir(parents=True, exist_ok=True)
-                        shutil.copyfile(file, target)
-                    draft.rename(copy)
-    except OSError as error:
-        raise InputError(f"Cannot copy the scans to {output}: {error}") from error
+    for name, chosen in (("sarcoma", patients), ("backgrounds", patients[::2])):
+        for file in (path for patient in chosen for path in patient.rglob("*") if path.is_file()):
+            if not (copy := output / name / file.relative_to(cohort)).exists():
+                with atomic_file(copy) as draft:
+                    shutil.copyfile(file, draft)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -118,12 +111,11 @@ def run(args: argparse.Namespace) -> int:
     while start := MODELS[wanted[0]].start:
         wanted.insert(0, start)
     missing = [name for name in wanted if not (args.output / f"{name}.safetensors").exists()]
-    with chdir(
-        args.output
-    ):  # A model's card then records its command without this machine's paths.
+    # A model's card records its command, so that gets no path of this machine and no idle option.
+    style = [] if args.progress == "bar" else ["--progress", args.progress]
+    with chdir(args.output):
         for words in commands(missing, args.shrink, args.jobs):
             print(shlex.join(["tfa-sim", *words]), flush=True)
-            style = [] if args.progress == "bar" else ["--progress", args.progress]
             if code := main([*words, *style]):
                 return code
     print(f"The models are in {args.output}")
