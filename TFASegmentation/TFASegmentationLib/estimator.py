@@ -142,27 +142,34 @@ class Estimator(Workspace):
                 yield from self._deepen_boxes(results, volume, last.suv_options, settings)
             steps = [step_to_json(step) for step in markups.prompts(scan)]
             prompts = {"steps": steps, "liver": markups.liver_mm(scan)}
+        is_draft = not prompts and [edit.is_draft for edit in edits.values()] == [True]
+        start = results.unpainted if is_draft else last
         if edits or prompts:
             masks = {key: edit.mask for key, edit in edits.items()}
             arrays = {name: a for mask in masks.values() if mask for name, a in mask.arrays.items()}
             described = {key: mask and mask.to_json() for key, mask in masks.items()}
             arguments = {"edits": described, "prompts": prompts, **self._settings("device")}
-            reply = yield from self._ask_about(results, "update", arrays, **arguments)
+            reply = yield from self._ask_about(results, "update", arrays, start, **arguments)
             record = Record.from_json(reply)
         for lesion_id in names.keys() & record.figures_by_id.keys():
             record = choices.renamed(record, lesion_id, names[lesion_id])
         if edits or prompts or names:
             self._revise(results, last, record, edits)
+        if is_draft and not names:
+            results.note_strokes(start)
         return self._record(results)
 
     def _revise(
         self, results: Results, last: Record, record: Record, edits: dict[int, Edit] | None = None
     ) -> None:
-        """Show a record, and remove from the scene the prompts that went with deleted lesions."""
+        """Show a record. A lesion that has gone or come back takes its prompts along."""
         results.update(record, edits)
         scan, now = results.scan, markups.prompts(results.scan)
-        if scan.volume and (gone := not_among(last.review.prompts, record.review.prompts)):
-            markups.restore(scan, not_among(now, gone), markups.liver_mm(scan))
+        gone = not_among(last.review.prompts, record.review.prompts)
+        back = not_among(record.review.prompts, last.review.prompts) if edits else []
+        if scan.volume and (gone or back):
+            wanted = [*not_among(now, gone), *not_among(back, now)]
+            markups.restore(scan, wanted, markups.liver_mm(scan))
 
     def _deepen_boxes(
         self, results: Results, volume: Volume, options: dict[str, Any], settings: dict[str, Any]

@@ -69,9 +69,12 @@ class Reviewer(Estimator):
         """Tick a lesion and select it in Segment Editor. ``update`` takes in what is painted."""
         results = self._chosen()
         record = self._record(results)
-        ticked = [lesion.id for lesion in record.estimate.included]
-        results.update(record.including([*ticked, record.lesion(lesion_id).id]))
+        if not record.lesion(lesion_id).included:
+            self.include([lesion_id, *(lesion.id for lesion in record.estimate.included)])
         markups.stop_placing(results.scan)
+        results.outlines.open_draft(
+            self._record(results).lesion(lesion_id), record.estimate.scan.grid
+        )
         return editor.select(results.scan, lesion_id)
 
     def undo(self) -> None:

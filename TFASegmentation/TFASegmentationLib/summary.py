@@ -17,10 +17,26 @@ _FIGURE_COLUMNS = {
     "TLG (g, corrected)": "tlg_corrected_g",
     "SUL (peak)": "sul_peak",
 }
+_MOST_CHANGES = 4
 _FIRST = ("Lesion", "MTV (ml)", "Interval (90%, ml)")
 _FIGURES = tuple(_FIGURE_COLUMNS)
 _STORED = (*_FIRST, *_FIGURES[:4], "Confidence", "Included", *_FIGURES[4:], "Name", "Notes")
-_SHOWN = ("Name", "Notes", *_FIRST[1:], *_FIGURES, "Confidence")
+LIST_TITLES = {"Name": "Name", "MTV (ml)": "MTV (ml)", "SUVmax": "SUV (max)", "Notes": "Notes"}
+"""The panel's columns, and their titles in the table node."""
+
+_DETAILS = (
+    {
+        "suv_mean": "SUVmean {}",
+        "suv_peak": "SUVpeak {}",
+        "sul_peak": "SULpeak {}",
+        "tlg_g": "TLG {} g",
+    },
+    {
+        "suv_mean_corrected": "Corrected for partial volume: SUVmean {}",
+        "tlg_corrected_g": "TLG {} g",
+    },
+    {"confidence": "Detector's confidence {}"},
+)
 _SHORT_FLAGS = {"merged": "merged?", "leak": "leak?", "normal-uptake": "normal uptake"}
 
 
@@ -66,9 +82,26 @@ def as_listed(record: Record) -> list[Lesion]:
     return sorted(record.estimate.lesions, key=lambda lesion: "normal-uptake" in lesion.flags)
 
 
-def shown_rows(record: Record) -> list[list[str]]:
-    """For the panel: a header, then the lesions ``as_listed``."""
-    return _rows(record, as_listed(record), _SHOWN)
+def list_rows(record: Record) -> list[list[str]]:
+    """For the panel: the lesions ``as_listed``, under ``LIST_TITLES``."""
+    return _rows(record, as_listed(record), list(LIST_TITLES.values()))[1:]
+
+
+def details(record: Record, lesions: Sequence[Lesion]) -> str:
+    """The figures that the list has no room for. Of several lesions, their volume together."""
+    figures = [record.figures_by_id[lesion.id] for lesion in lesions]
+    volume = f"MTV {number(sum(each['mtv_ml'] for each in figures))} ml"
+    if len(lesions) != 1:
+        return f"{len(lesions)} lesions: {volume}" if lesions else ""
+    (lesion,) = lesions
+    if interval := lesion.mtv_interval_ml:
+        volume += f" (90%: {' to '.join(map(number, interval))})"
+    known = figures[0] | {"confidence": lesion.confidence}
+    lines = [
+        ", ".join(text.format(number(known[key])) for key, text in line.items() if known.get(key))
+        for line in _DETAILS
+    ]
+    return "\n".join(filter(None, [f"{lesion.label}: {volume}", *lines, notes_in_full(lesion)]))
 
 
 def notes_in_full(lesion: Lesion) -> str:
@@ -106,12 +139,15 @@ def what_changed(last: Record, record: Record) -> str:
             parts.append(f"{lesion.label} added, {volume}{', unticked' * (not lesion.included)}")
         elif now[lesion.id]["mtv_ml"] != was[lesion.id]["mtv_ml"]:
             parts.append(f"{lesion.label} is now {volume}")
+        elif old.label != lesion.label:
+            parts.append(f"{old.label} is now called {lesion.label}")
         elif old.included != lesion.included:
             parts.append(f"{lesion.label} {'ticked' if lesion.included else 'unticked'}")
     parts += [f"{lesion.label} removed" for lesion in before.values()]
     if not parts:
-        return "No lesion has changed." if record.liver == last.liver else ""
-    return "; ".join(parts) + "."
+        return "No lesion has changed." if record.liver == last.liver else "Liver changed."
+    more = f"; and {len(parts) - _MOST_CHANGES} more" * (len(parts) > _MOST_CHANGES)
+    return "; ".join(parts[:_MOST_CHANGES]) + more + "."
 
 
 def totals(record: Record) -> str:

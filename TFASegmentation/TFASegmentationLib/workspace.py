@@ -107,14 +107,19 @@ class Workspace:
         return volume
 
     def _ask_about(
-        self, results: Results, action: str, arrays: Mapping[str, np.ndarray], **arguments: Any
+        self,
+        results: Results,
+        action: str,
+        arrays: Mapping[str, np.ndarray],
+        record: Record | None = None,
+        **arguments: Any,
     ) -> Job[Any]:
         """Have the worker act on a scan's record, which must not change meanwhile."""
         volume, text = self._recorded_volume(results), results.scan.text("record")
         reply = yield from self.worker.ask(
             action,
             {**volume.arrays, **arrays},
-            record=self._record(results).to_json(),
+            record=(record or self._record(results)).to_json(),
             volume=volume.to_json(),
             **arguments,
         )

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,17 @@ def dumbbell(logic):
     scenes.show_known_estimate(logic, scenes.add_pet(spheres=(UPPER, LOWER)), [UPPER, LOWER])
     logic.include([1, 2])
     finish(logic.merge([1, 2]))
+
+
+@pytest.fixture
+def frame():
+    """The module's widget as the active window, which keys go to."""
+    frame = slicer.modules.tfasegmentation.widgetRepresentation().frame
+    frame.show()
+    frame.activateWindow()
+    assert QtTest.QTest.qWaitForWindowActive(frame)
+    yield frame
+    frame.hide()
 
 
 def select(panel, *row_numbers):
@@ -209,17 +221,13 @@ def test_each_further_box_adds_a_lesion_and_undo_takes_it_back(panel, logic, thr
     assert not logic.pending
 
 
-def test_merge_delete_rename_undo_and_redo_work_from_the_keyboard(panel, logic, three, settle):
-    frame = slicer.modules.tfasegmentation.widgetRepresentation().frame
-    frame.show()
-    frame.activateWindow()
-    assert QtTest.QTest.qWaitForWindowActive(frame)
-
+def test_merge_delete_rename_undo_and_redo_work_from_the_keyboard(
+    panel, logic, three, settle, frame
+):
     def key(name, *row_numbers):
         if row_numbers:
             select(panel, *row_numbers)
         QtTest.QTest.keySequence(frame, name)
-        QtTest.QTest.qWait(150)  # A button shows itself pressed before it acts.
         settle()
         return [row[0] for row in rows(panel.ui.lesion_table)]
 
@@ -245,7 +253,44 @@ def test_merge_delete_rename_undo_and_redo_work_from_the_keyboard(panel, logic, 
     assert points.GetNumberOfControlPoints() == 2
     assert key("Ctrl+Z") == ["Lesion 1", "Lesion 2", "Lesion 3"]
     assert key("Ctrl+Y") == ["Lesion 1", "Lesion 3"]
-    frame.hide()
+
+
+def type_blindly(frame, text):
+    """F2, a name and Return, with no turn of the event loop between them."""
+    QtTest.QTest.keyClick(frame.windowHandle(), QtCore.Qt.Key_F2)
+    for letter in text:
+        QtTest.QTest.keyClick(frame.windowHandle(), letter)
+    return lambda: QtTest.QTest.keyClick(frame.windowHandle(), QtCore.Qt.Key_Return)
+
+
+@pytest.mark.parametrize("ends_first", [True, False])
+def test_a_name_typed_while_a_job_runs_is_a_name_and_no_letter_a_key(
+    application, panel, logic, three, settle, frame, ends_first
+):
+    select(panel, 0)
+    click(panel.ui.place_point_button, SMALL[0])
+    application.wait_until(lambda: panel.busy)
+
+    finish_typing = type_blindly(frame, "mediastinal ")
+    if ends_first:
+        settle()
+    for letter in "node":
+        QtTest.QTest.keyClick(frame.windowHandle(), letter)
+    finish_typing()
+    settle()
+
+    assert [row[0] for row in rows(panel.ui.lesion_table)] == ["mediastinal node", "Lesion 2"]
+    assert application.selected_modules == []
+
+
+def test_a_tick_made_while_a_job_runs_counts_once_it_has_ended(
+    application, panel, logic, three, settle
+):
+    click(panel.ui.place_point_button, SMALL[0])
+    application.wait_until(lambda: panel.busy)
+    panel.ui.lesion_table.item(0, 0).setCheckState(QtCore.Qt.Unchecked)
+    settle()
+    assert [lesion.included for lesion in lesions(logic).values()] == [False, True]
 
 
 def test_a_contour_painted_in_segment_editor_is_followed_by_map_table_and_export(
@@ -264,7 +309,8 @@ def test_a_contour_painted_in_segment_editor_is_followed_by_map_table_and_export
     lesion, expected_ml = lesions(logic)[1], sphere_ml(BIG) + sphere_ml(far_corner)
     assert (lesion.edited, lesion.mtv_interval_ml) == (True, None)
     assert map_ml(logic) == pytest.approx(expected_ml, rel=0.01)
-    assert rows(panel.ui.lesion_table)[0][1:4] == ["edited", f"{lesion.ml:.1f}", ""]
+    assert rows(panel.ui.lesion_table)[0][1::2] == [f"{lesion.ml:.1f}", "edited"]
+    assert panel.ui.details_label.text.startswith(f"Lesion 1: MTV {lesion.ml:.1f} ml\n")
     finish(logic.export(tmp_path))
     (exported,) = json.loads((tmp_path / "result.json").read_text())["lesions"]
     assert (exported["edited"], exported["mtv_low_ml"]) == (True, None)
@@ -276,6 +322,63 @@ def test_a_contour_painted_in_segment_editor_is_followed_by_map_table_and_export
     press(panel.ui.undo_button)
     contours = logic.parameters.reference("contours")
     assert scenes.segment_ml(contours, "mtv-1") == pytest.approx(expected_ml, rel=0.01)
+
+
+def test_segment_editors_undo_and_redo_each_take_one_stroke_and_give_back_what_it_took(
+    logic, settle
+):
+    scenes.show_known_estimate(logic, scenes.add_pet())
+    editor, history = logic.edit(2), slicer.vtkSegmentationHistory()
+    history.SetSegmentation(editor.GetSegmentationNode().GetSegmentation())
+    assert list(segment_names(editor.GetSegmentationNode()).values()) == ["Lesion 2 MTV"]
+
+    def state():
+        settle()
+        return {key: (one.edited, round(one.ml, 3)) for key, one in lesions(logic).items()}
+
+    states = [state()]
+    for stroke in ((BIG[0], 9), ((60, 40, 0), 8), ((0, 0, 0), 200, True)):
+        history.SaveState()
+        segment_editor.paint(*stroke)
+        states.append(state())
+    assert list(states[-1]) == [1]
+
+    for expected in states[-2::-1]:
+        assert history.RestorePreviousState()
+        assert state() == expected
+    for expected in states[1:]:
+        assert history.RestoreNextState()
+        assert state() == expected
+
+
+def test_painting_an_isocontour_is_taken_back_and_told(application, logic, three, settle):
+    contours, editor = logic.parameters.reference("contours"), logic.edit(1)
+    drawn_ml = scenes.segment_ml(contours, "tfa-0")
+    editor.SetAndObserveSegmentationNode(contours)
+    editor.SetSelectedSegmentID("tfa-0")
+
+    segment_editor.paint((60, 0, 0), 8)
+    settle()
+
+    (message,) = application.dialogs.shown
+    assert "isocontour was taken back" in message
+    assert scenes.segment_ml(contours, "tfa-0") == drawn_ml
+
+
+def test_the_draft_goes_with_no_stroke_or_added_segment_lost(panel, logic, settle):
+    scenes.show_known_estimate(logic, scenes.add_pet())
+    logic.edit(1)
+    segment_editor.paint((60, 40, 0), 8)
+    logic.edit(2).GetSegmentationNode().GetSegmentation().AddEmptySegment("", "Mine")
+    segment_editor.paint((60, -50, 30), 8)
+
+    panel.enter()
+    settle()
+
+    expected_ml = [sphere_ml(each) + sphere_ml((0, 8)) for each in (BIG, SMALL)]
+    assert [one.ml for one in lesions(logic).values()] == pytest.approx(expected_ml, rel=0.02)
+    assert logic.parameters.reference("draft") is None
+    assert "Mine" in segment_names(logic.parameters.reference("contours")).values()
 
 
 def test_a_stroke_made_while_the_last_is_taken_in_is_not_lost(logic, three):
@@ -341,8 +444,9 @@ def test_names_ticks_deletions_and_edits_survive_estimating_again_and_saving(
     with (tmp_path / "lesions.csv").open(encoding="utf-8-sig") as file:
         table = list(csv.DictReader(file))
     assert [(row["id"], row["name"]) for row in table] == [("1", "Primary"), ("4", "")]
-    shown = rows(panel.ui.lesion_table)[0]
-    assert float(shown[8]) == pytest.approx(float(table[0]["suv_mean_corrected"]), abs=0.06)
+    select(panel, 0)
+    shown = re.search(r"partial volume: SUVmean ([\d.]+)", panel.ui.details_label.text)[1]
+    assert float(shown) == pytest.approx(float(table[0]["suv_mean_corrected"]), abs=0.06)
 
 
 def test_detected_lesions_stay_deleted_merged_and_unticked_when_found_again(
@@ -370,7 +474,7 @@ def test_normal_uptake_is_listed_last_and_one_tick_brings_it_in(panel, logic, se
     settle()
     table = panel.ui.lesion_table
     assert [row[0] for row in rows(table)] == ["Lesion 1", "Lesion 3", "Lesion 2"]
-    assert rows(table)[2][1] == "normal uptake"
+    assert rows(table)[2][3] == "normal uptake"
 
     table.item(2, 0).setCheckState(QtCore.Qt.Checked)
 

@@ -45,9 +45,10 @@ def test_without_suv_the_panel_says_so_and_still_estimates(panel, press):
     press(panel.ui.estimate_button)
 
     assert panel.ui.units_label.text.startswith("SUV is unknown")
-    ((_, _, mtv_ml, _, *suv_figures, _),) = rows(panel.ui.lesion_table)
+    ((_, mtv_ml, suv_max, _),) = rows(panel.ui.lesion_table)
     assert float(mtv_ml) == pytest.approx(sphere_ml(BIG), rel=0.3)
-    assert suv_figures == [""] * 7
+    assert suv_max == ""
+    assert "SUV" not in panel.ui.details_label.text
     assert "TLG" not in panel.ui.totals_label.text
 
 
@@ -66,8 +67,10 @@ def test_a_doubtful_lesion_is_listed_unticked_and_can_be_ticked_in(panel):
         QtCore.Qt.Checked,
         QtCore.Qt.Unchecked,
     ]
-    notes = [(row[1], row[3], row[-1]) for row in rows(table)]
-    assert notes == [("", "15.5 to 18.8", "0.97"), ("doubtful", "", "0.31")]
+    assert [row[3] for row in rows(table)] == ["", "doubtful"]
+    assert "(90%: 15.5 to 18.8)" in panel.ui.details_label.text
+    table.selectRow(1)
+    assert panel.ui.details_label.text.endswith("confidence 0.31")
     assert panel.ui.totals_label.text.startswith("1 of 2 ticked: total MTV 17.")
 
     table.item(1, 0).setCheckState(QtCore.Qt.Checked)
@@ -75,6 +78,27 @@ def test_a_doubtful_lesion_is_listed_unticked_and_can_be_ticked_in(panel):
 
     assert panel.ui.totals_label.text.startswith("1 of 2 ticked: total MTV 5.")
     assert scenes.map_centre(panel.parameters.reference("map")) == pytest.approx(SMALL[0], abs=0.3)
+
+
+def test_nothing_that_the_panel_shows_widens_it_and_a_long_name_is_wrapped(panel, press):
+    frame = slicer.modules.tfasegmentation.widgetRepresentation().frame
+    frame.resize(420, 500)
+    frame.show()
+    slicer.app.processEvents()
+    empty = frame.minimumSizeHint().width()
+    scenes.show_known_estimate(panel.logic, scenes.add_pet(name="PET_" * 40))
+    panel.logic.rename(1, "Left upper lobe primary, with its satellite and the hilar node")
+    panel.ui.reader.setCurrentNode(scenes.add_reader(BIG)[0])
+    press(panel.ui.compare_button)
+    panel.say("x" * 300)
+    QtTest.QTest.qWait(50)
+
+    table = panel.ui.lesion_table
+    assert (frame.width(), frame.minimumSizeHint().width()) == (420, empty)
+    assert sum(map(table.columnWidth, range(4))) <= table.viewport().width
+    assert table.columnWidth(0) > 130
+    assert table.rowHeight(0) > 1.5 * table.rowHeight(1)
+    frame.hide()
 
 
 def test_clicking_a_row_jumps_the_views_there(panel):

@@ -151,4 +151,4 @@ def wait_until(condition, timeout_s=600):
 def settle(panel):
     """Run the event loop until the panel of TFA Segmentation has nothing left to do."""
     slicer.app.processEvents()
-    wait_until(lambda: not panel.busy and not panel.review.is_waiting)
+    wait_until(lambda: not panel.busy and not panel.follower.is_waiting)

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import slicer
 
 from TFASegmentationLib.gui import form
+from TFASegmentationLib.gui.panel import Panel
+from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.scene.segments import segment_names
-
-if TYPE_CHECKING:
-    from TFASegmentationLib.gui.segmentation_panel import SegmentationPanel
 
 
 class ComparisonSections:
     """Both show their last table until the lesions change."""
 
-    def __init__(self, panel: SegmentationPanel) -> None:
-        self._panel, self._logic, self._ui = panel, panel.logic, panel.ui
+    def __init__(self, panel: Panel, logic: SegmentationLogic) -> None:
+        self._panel, self._logic, self._ui = panel, logic, panel.ui
         self._preselected_for: object = None
         ui = panel.ui
         panel.on(ui.compare_button, "clicked()", lambda: panel.start(self._compare()))

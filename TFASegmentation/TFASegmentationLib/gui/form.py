@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ _VALUE_PROPERTY_AND_SIGNAL = {
     "QPlainTextEdit": ("plainText", "textChanged()"),
     "QSpinBox": ("value", "valueChanged(int)"),
 }
+
+_MOST_ROWS_SHOWN = 10
 
 DEVICES = (("Automatic", "auto"), ("CPU", "cpu"), ("CUDA GPU", "cuda"))
 
@@ -58,27 +60,45 @@ def show_text(label: qt.QLabel, text: str) -> None:
     label.visible = bool(text)
 
 
-def show_rows(
-    table: qt.QTableWidget, rows: Sequence[Sequence[str]], shown: Sequence[Sequence[str]] = ()
-) -> None:
-    """Show a header and rows, passing over those that are ``shown`` already.
+def write_row(table: qt.QTableWidget, row: int, cells: Sequence[str]) -> list[qt.QTableWidgetItem]:
+    """Returns the row's items. They are reused, since one may be sending a signal just now."""
+    for column, text in enumerate(cells):
+        if table.item(row, column) is None:
+            table.setItem(row, column, qt.QTableWidgetItem())
+        table.item(row, column).setText(text)
+    return [table.item(row, column) for column in range(len(cells))]
 
-    Cells are reused, since one may be sending a signal just now.
-    """
+
+def show_rows(table: qt.QTableWidget, rows: Sequence[Sequence[str]]) -> None:
+    """Show a header and rows. The table scrolls sideways where the panel is too narrow for it."""
     header, *body = rows or [[]]
     table.visible = bool(body)
     table.setColumnCount(len(header))
     table.setHorizontalHeaderLabels([title.replace(" (", "\n(") for title in header])
     table.setRowCount(len(body))
     for row, cells in enumerate(body):
-        if row + 1 < len(shown) and cells == shown[row + 1]:
-            continue
-        for column, text in enumerate(cells):
-            if table.item(row, column) is None:
-                table.setItem(row, column, qt.QTableWidgetItem())
-            table.item(row, column).setText(text)
-    if rows != shown:
-        table.resizeColumnsToContents()
+        write_row(table, row, cells)
+    table.resizeColumnsToContents()
+    fit_height(table, _MOST_ROWS_SHOWN, table.horizontalScrollBar().sizeHint.height())
+
+
+def fit_height(table: qt.QTableWidget, rows_shown: int, extra_px: int = 0) -> None:
+    """Let a table be as tall as its rows at most, and as ``rows_shown`` of them at least."""
+    heights = [table.rowHeight(row) for row in range(table.rowCount)]
+    frame_px = table.horizontalHeader().sizeHint.height() + 2 * table.frameWidth + extra_px
+    table.setMaximumHeight(frame_px + sum(heights))
+    table.setMinimumHeight(frame_px + sum(heights[:rows_shown]))
+
+
+def add_keys(panel: qt.QWidget, buttons: Mapping[str, qt.QAbstractButton]) -> None:
+    """Have keys click buttons while the panel is shown.
+
+    A button's own shortcut acts 100 ms late, by when the next keys have gone elsewhere.
+    """
+    for keys, button in buttons.items():
+        shortcut = qt.QShortcut(qt.QKeySequence(keys), panel)
+        shortcut.autoRepeat = False
+        shortcut.connect("activated()", lambda button=button: button.click())
 
 
 def choose_output_folder(parent: qt.QWidget, sign_of_use: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import itertools
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -35,11 +36,15 @@ class Panel(slicer.util.VTKObservationMixin):
         self.parameters = parameters
         self._roles = roles
         self._job: Job[str] | None = None
+        self._waiting: deque[Callable[[], object]] = deque()
         self._watched: dict[Callable, set[tuple[Any, int]]] = {}
         self._refreshing = self._removing_node = False
         self._timer = qt.QTimer(self.widget)
         self._timer.interval = round(1000 * POLL_INTERVAL_S)
         self._timer.connect("timeout()", self._step)
+        self._refresh_timer = qt.QTimer(self.widget)
+        self._refresh_timer.setSingleShot(True)
+        self._refresh_timer.connect("timeout()", self.refresh)
 
         for role in roles:
             selector = getattr(self.ui, role)
@@ -65,7 +70,9 @@ class Panel(slicer.util.VTKObservationMixin):
 
     def cleanup(self) -> None:
         """Slicer is closing, or reloading the module."""
+        self._waiting.clear()
         self.cancel()
+        self._refresh_timer.stop()
         self.removeObservers()
         self._watched.clear()
         for role in self._roles:
@@ -120,6 +127,10 @@ class Panel(slicer.util.VTKObservationMixin):
         finally:
             self._refreshing = False
 
+    def refresh_soon(self, *_event: object) -> None:
+        """Refresh once the present event has been handled."""
+        self._refresh_timer.start(0)
+
     def watch(self, nodes: Iterable[Any], events: Iterable[int], method: Callable) -> None:
         """Have a method follow these nodes, and no others. None among them is passed over."""
         wanted = set(itertools.product(filter(None, nodes), events))
@@ -158,11 +169,22 @@ class Panel(slicer.util.VTKObservationMixin):
         self._timer.start()
         self._step()
 
+    def when_idle(self, action: Callable[[], object]) -> None:
+        """Do what the user has asked for: now, or in its turn once the running job has ended."""
+        self._waiting.append(action)
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        while self._waiting and not self.busy:
+            with self.reporting_errors():
+                self._waiting.popleft()()
+
     def cancel(self) -> None:
         """Stop the running job, if there is one."""
         if self._job:
             self._end_job()
             self.say("Cancelled.")
+            self._catch_up()
 
     def _step(self) -> None:
         # Slicer may run the event loop from within a step, and while it loads a scene.
@@ -182,6 +204,7 @@ class Panel(slicer.util.VTKObservationMixin):
                 self._end_job()
                 raise
             self.say(message)
+        self._catch_up()
 
     def _end_job(self) -> None:
         job, self._job = self._job, None
@@ -206,5 +229,6 @@ class Panel(slicer.util.VTKObservationMixin):
                     self.refresh()
 
     def _on_scene_closing(self, *_event: object) -> None:
+        self._waiting.clear()
         self.cancel()
         self.say("")

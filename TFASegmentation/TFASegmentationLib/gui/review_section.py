@@ -1,100 +1,78 @@
-"""The "Lesions" section of the panel, which follows the scan's points, boxes and segments."""
+"""The "Lesions" section of the panel: the list, and the buttons and keys that change it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from functools import partial
 
-import qt
 import slicer
-import vtk
 
+from pet_tfa.errors import InputError
+from pet_tfa.result import Lesion
 from TFASegmentationLib import summary
 from TFASegmentationLib.gui import form
 from TFASegmentationLib.gui.lesion_table import LesionTable
+from TFASegmentationLib.gui.panel import Panel
+from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.scene import catalog, markups
-from TFASegmentationLib.scene.scan_state import PROMPT_ROLES
+from TFASegmentationLib.review import shapes
+from TFASegmentationLib.scene import catalog, editor, markups
 
-if TYPE_CHECKING:
-    from TFASegmentationLib.gui.segmentation_panel import SegmentationPanel
-
-_SETTLE_MS = 200
-"""How long a stream of changes, such as brush strokes, is gathered before it is followed."""
+_KEYS = {
+    "A": "place_point",
+    "X": "place_not_tumor",
+    "M": "merge",
+    "D": "delete",
+    "F2": "rename",
+    "E": "edit",
+    "Ctrl+Z": "undo",
+    "Ctrl+Y": "redo",
+}
 
 
 class ReviewSection:
-    """The buttons hold the shortcuts, which therefore work only while the module is shown."""
+    """Stays usable while a job runs: what the user does then is carried out after it, in order."""
 
-    def __init__(self, panel: SegmentationPanel) -> None:
-        self._panel, self._logic, self._ui = panel, panel.logic, panel.ui
+    def __init__(self, panel: Panel, logic: SegmentationLogic) -> None:
+        self._panel, self._logic, self._ui = panel, logic, panel.ui
         self._table = LesionTable(panel.ui.lesion_table)
         self._scan: object = None
-        self._tried: object = None
-        self._is_dragging = False
-        self._timer = qt.QTimer(panel.widget)
-        self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", self._follow_scene)
-        ui, logic, table = self._ui, self._logic, self._table
+        ui, table = self._ui, self._table
+        for name in ("place_point", "place_not_tumor", "place_box", "place_liver"):
+            panel.on(getattr(ui, f"{name}_button"), "clicked()", logic.choose_volume_if_none)
+            panel.on(getattr(ui, f"{name}_button"), "clicked()", getattr(logic, name))
         for button, action in (
-            (ui.place_point_button, logic.place_point),
-            (ui.place_not_tumor_button, logic.place_not_tumor),
-            (ui.place_box_button, logic.place_box),
-            (ui.place_liver_button, logic.place_liver),
-        ):
-            panel.on(button, "clicked()", logic.choose_volume_if_none)
-            panel.on(button, "clicked()", action)
-        for button, command in (
-            (ui.merge_button, lambda: panel.start(self._told(logic.merge(table.selected)))),
-            (ui.delete_button, lambda: logic.delete(table.selected)),
+            (ui.merge_button, lambda: self._ask(self._merge, table.selected)),
+            (ui.delete_button, lambda: self._ask(logic.delete, table.selected, " Undo: Ctrl+Z.")),
             (ui.rename_button, table.start_renaming),
-            (ui.edit_button, self._edit),
-            (ui.undo_button, logic.undo),
-            (ui.redo_button, logic.redo),
+            (ui.edit_button, lambda: self._ask(self._edit, table.selected)),
+            (ui.undo_button, lambda: self._ask(lambda _: logic.undo())),
+            (ui.redo_button, lambda: self._ask(lambda _: logic.redo())),
         ):
-            panel.on(button, "clicked()", lambda: panel.say(""))
-            panel.on(button, "clicked()", command)
-        panel.on(ui.lesion_table, "cellChanged(int,int)", self._store_table)
+            panel.on(button, "clicked()", action)
+        form.add_keys(panel.widget, {key: getattr(ui, f"{n}_button") for key, n in _KEYS.items()})
         panel.on(ui.lesion_table, "itemSelectionChanged()", self._go_to_selection)
         panel.on(ui.lesion_table, "cellClicked(int,int)", self._go_to_selection)
         panel.on(ui.lesion_table, "cellDoubleClicked(int,int)", table.start_renaming)
-
-    @property
-    def is_waiting(self) -> bool:
-        """Whether a change in the scene has yet to be looked at."""
-        return self._timer.isActive()
-
-    def stop(self) -> None:
-        """Look at no change that has come so far."""
-        self._timer.stop()
-        self._is_dragging = False
+        panel.on(ui.lesion_table, "cellChanged(int,int)", self._store_entries)
+        ui.lesion_table.itemDelegate().connect("closeEditor(QWidget*)", self._on_renamed)
 
     def show(self) -> None:
-        """Show the chosen scan's lesions, and watch its nodes."""
+        """Show the chosen scan's lesions."""
         ui, results = self._ui, self._logic.results
         record, volume = results.record, results.scan.volume
         if volume is not self._scan:
             self._scan = volume
-            self._table.show(None)
+            self._table.clear()
         self._table.show(record)
         form.show_text(ui.scan_label, catalog.describe(volume) if volume else "")
         form.show_text(ui.units_label, summary.scan_facts(record) if record else "")
         form.show_text(ui.totals_label, summary.totals(record) if record else "No estimate yet.")
         form.show_text(ui.warnings_label, "\n".join(summary.warnings(record)) if record else "")
         self._guard_clicks(volume)
-        ui.undo_button.enabled = bool(results.memory.past)
+        ui.undo_button.enabled = bool(results.memory.past or (record and self._panel.busy))
         ui.redo_button.enabled = bool(results.memory.future)
-        self._enable_for_selection()
-
-        scan, watch, kind = results.scan, self._panel.watch, slicer.vtkMRMLMarkupsNode
-        prompts = [n for role in (*PROMPT_ROLES, "earlier_boxes") for n in scan.references(role)]
-        watch(prompts, [kind.PointStartInteractionEvent], self._on_drag_started)
-        watch(prompts, [kind.PointEndInteractionEvent], self._on_drag_ended)
-        watch(prompts, [kind.PointPositionDefinedEvent, kind.PointRemovedEvent], self.follow_now)
-        moves = [kind.PointModifiedEvent, vtk.vtkCommand.ModifiedEvent]
-        watch(prompts, moves, self._follow_soon)
-        edits = slicer.vtkSegmentation.SourceRepresentationModified
-        outlines = [scan.reference("contours"), scan.reference("left_out")]
-        watch(outlines, [edits, slicer.vtkSegmentation.SegmentModified], self._on_painted)
+        self._show_selection()
 
     def _guard_clicks(self, volume: slicer.vtkMRMLScalarVolumeNode | None) -> None:
         """Slicer shows each scan that it loads, and a click there would go to the chosen one."""
@@ -108,68 +86,69 @@ class ReviewSection:
         if other:
             markups.stop_placing(self._logic.results.scan)
 
-    def follow_now(self, *_event: object) -> None:
-        """Look for changes as soon as the present event has been handled."""
-        if not slicer.mrmlScene.IsBatchProcessing():
-            self._timer.start(0)
+    def _ask(
+        self, change: Callable[[list[int]], object], lesions: Sequence[Lesion] = (), hint: str = ""
+    ) -> None:
+        """Make a change to these lesions, and say what came of it."""
 
-    def _follow_soon(self, *_event: object) -> None:
-        if not self.is_waiting and not slicer.mrmlScene.IsBatchProcessing():
-            self._timer.start(_SETTLE_MS)
+        def carry_out() -> None:
+            last = self._logic.results.record
+            change([self._present_id(lesion) for lesion in lesions])
+            if last and (record := self._logic.results.record) and record is not last:
+                self._panel.say(summary.what_changed(last, record) + hint)
+            self._panel.refresh()
 
-    def _on_painted(self, *_event: object) -> None:
-        self._follow_soon()
+        self._panel.when_idle(carry_out)
 
-    def _on_drag_started(self, *_event: object) -> None:
-        self._is_dragging = True
+    def _present_id(self, shown: Lesion) -> int:
+        """A job that ran meanwhile may have given the lesion another number or outline."""
+        record = self._logic.results.record
+        twins = (
+            [one for one in record.estimate.lesions if shapes.same(one, shown)] if record else []
+        )
+        if not twins:
+            raise InputError(f"{shown.label} left the list before your change to it could be made.")
+        return max(twins, key=partial(shapes.shared, shown)).id
 
-    def _on_drag_ended(self, *_event: object) -> None:
-        self._is_dragging = False
-        self.follow_now()
+    def _store_entries(self) -> None:
+        for lesion, name, is_ticked in list(self._table.take_entries()):
+            if name != lesion.label:
+                self._ask(partial(self._rename, name), [lesion])
+            else:
+                self._ask(partial(self._tick, is_ticked), [lesion])
 
-    def _follow_scene(self) -> None:
-        panel, logic = self._panel, self._logic
-        if self._is_dragging or slicer.mrmlScene.IsBatchProcessing():
-            return
-        if panel.busy:
-            self._timer.start(_SETTLE_MS // 4)
-            return
-        with panel.reporting_errors():
-            record, last = logic.results.record, self._tried
-            wants_estimate = not record and logic.parameters["estimate_on_click"]
-            work = (
-                logic.has_prompts and repr(logic.points_mm()) if wants_estimate else logic.pending
-            )
-            self._tried = (record, work)
-            if work and self._tried != last:  # What has failed waits for the next change.
-                panel.start(self._told(logic.update()) if record else panel.estimate())
-
-    def _told(self, job: Job) -> Job[str]:
-        last = self._logic.results.record
-        record = yield from job
-        self._tried = None
-        return summary.what_changed(last, record) if last else ""
-
-    def _store_table(self) -> None:
-        ticked, names = self._table.changed_by_user()
-        if not names:
-            self._logic.include(ticked)
-        for lesion_id, name in names.items():
-            self._logic.rename(lesion_id, name)
-        self._panel.say("")
+    def _on_renamed(self) -> None:
+        self._table.is_renaming = False
         self._panel.refresh()
 
+    def _rename(self, name: str, ids: list[int]) -> None:
+        self._logic.rename(ids[0], name)
+
+    def _tick(self, is_ticked: bool, ids: list[int]) -> None:
+        record = self._logic.results.record
+        ticked = {lesion.id for lesion in record.estimate.included} if record else set()
+        self._logic.include(ticked.union(ids) if is_ticked else ticked.difference(ids))
+
+    def _merge(self, ids: list[int]) -> None:
+        def job() -> Job[str]:
+            last = self._logic.results.record
+            record = yield from self._logic.merge(ids)
+            return summary.what_changed(last, record) if last else ""
+
+        self._panel.start(job())
+
+    def _edit(self, ids: list[int]) -> None:
+        self._logic.edit(ids[0])
+        slicer.util.selectModule(editor.MODULE_NAME)
+
     def _go_to_selection(self) -> None:
-        self._enable_for_selection()
-        if len(selected := self._table.selected) == 1:
-            self._logic.jump_to(selected[0])
+        self._show_selection()
+        record = self._logic.results.record
+        if record and len(selected := self._table.selected) == 1:
+            self._logic.jump_to(self._present_id(selected[0]))
 
-    def _enable_for_selection(self) -> None:
+    def _show_selection(self) -> None:
         ui, count = self._ui, len(self._table.selected)
-        ui.merge_button.enabled, ui.delete_button.enabled = count > 1, count > 0
-        ui.rename_button.enabled = ui.edit_button.enabled = count == 1
-
-    def _edit(self) -> None:
-        (lesion_id,) = self._table.selected
-        self._logic.edit(lesion_id)
-        slicer.util.selectModule("SegmentEditor")
+        ui.merge_button.enabled, ui.edit_button.enabled = count > 1, count == 1
+        ui.rename_button.enabled = ui.delete_button.enabled = count > 0
+        form.show_text(ui.details_label, self._table.details)

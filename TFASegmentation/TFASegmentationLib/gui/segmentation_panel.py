@@ -15,13 +15,14 @@ from TFASegmentationLib.gui.comparison_sections import ComparisonSections
 from TFASegmentationLib.gui.install import is_installing
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.gui.review_section import ReviewSection
+from TFASegmentationLib.gui.scene_follower import SceneFollower
 from TFASegmentationLib.locations import resource
 from TFASegmentationLib.logic import INPUT_ROLES, SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.scene import catalog, layers, layout
 from TFASegmentationLib.scene.scan_state import PROMPT_ROLES, ScanState
 
-_SECTIONS = ("input", "result", "prompt", "advanced", "compare", "follow_up")
+_SECTIONS = ("input", "prompt", "advanced", "compare", "follow_up")
 
 
 class SegmentationPanel(Panel):
@@ -30,8 +31,9 @@ class SegmentationPanel(Panel):
     def __init__(self) -> None:
         self.logic = SegmentationLogic()
         super().__init__(resource("UI/TFASegmentation.ui"), self.logic.parameters, INPUT_ROLES)
-        self.review = ReviewSection(self)
-        self._comparisons = ComparisonSections(self)
+        self.follower = SceneFollower(self, self.logic, lambda: self.start(self.estimate()))
+        self.review = ReviewSection(self, self.logic)
+        self._comparisons = ComparisonSections(self, self.logic)
         self._has_imported = False
         ui = self.ui
         for button, action in (
@@ -49,9 +51,9 @@ class SegmentationPanel(Panel):
         )
         self.on(ui.suv_window, "valueChanged(double)", self._apply_window)
 
-        self._scene_timer = qt.QTimer(self.widget)  # A node that is added has no voxels yet.
-        self._scene_timer.setSingleShot(True)
-        self._scene_timer.connect("timeout()", self.refresh)
+        form.add_keys(self.widget, {"O": ui.show_map, "I": ui.show_isocontours})
+
+        # A node that is added has no voxels yet.
         self.addObserver(slicer.mrmlScene, slicer.mrmlScene.NodeAddedEvent, self.refresh_soon)
         self.addObserver(slicer.mrmlScene, slicer.mrmlScene.StartImportEvent, self._on_imported)
         self.refresh()
@@ -59,18 +61,18 @@ class SegmentationPanel(Panel):
     def enter(self) -> None:
         """Load the model while the user is still choosing."""
         super().enter()
+        self.follower.end_editing()
         if not self.busy and not is_installing() and not packages.missing():
             with suppress(InputError):  # "Estimate TFA" will report it.
                 self.logic.warm_up()
 
     def cleanup(self) -> None:
         super().cleanup()
-        self._scene_timer.stop()
         self.logic.close()
 
     def cancel(self) -> None:
         super().cancel()
-        self.review.stop()
+        self.follower.stop()
 
     def show_state(self) -> None:
         ui, parameters, logic = self.ui, self.parameters, self.logic
@@ -86,6 +88,7 @@ class SegmentationPanel(Panel):
         views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
         self.watch(views, [vtk.vtkCommand.ModifiedEvent], self._on_layers_changed)
         self.review.show()
+        self.follower.watch()
         self._comparisons.show()
         form.show_choices(ui.model, models.choices(parameters["model"]))
         form.show_choices(ui.device, form.DEVICES)
@@ -93,7 +96,8 @@ class SegmentationPanel(Panel):
         for name in _SECTIONS:
             getattr(ui, f"{name}_section").enabled = not self.busy
         ui.estimate_button.enabled = not self.busy
-        ui.export_button.enabled = ui.show_map.enabled = record is not None
+        ui.show_map.enabled = record is not None
+        ui.export_button.enabled = record is not None and not self.busy
 
     def store_node(self, role: str) -> None:
         node = getattr(self.ui, role).currentNode()
@@ -113,7 +117,7 @@ class SegmentationPanel(Panel):
         if role == "reader":
             self.logic.choose_reader_segment()
         elif role in PROMPT_ROLES and self.logic.results.record:
-            self.review.follow_now()
+            self.follower.follow_now()
 
     def estimate(self) -> Job[str]:
         """Without a prompt, tumors are found automatically from now on, so that a click adds."""
@@ -125,7 +129,7 @@ class SegmentationPanel(Panel):
 
     def _switch_to(self, volume: slicer.vtkMRMLScalarVolumeNode | None) -> None:
         self.say("")
-        self.review.stop()
+        self.follower.stop()
         self.logic.choose_volume(volume)
         if (record := self.logic.results.record) and record.estimate.included:
             self.logic.jump_to(record.estimate.included[0].id)
@@ -144,10 +148,6 @@ class SegmentationPanel(Panel):
 
     def _on_imported(self, *_event: object) -> None:
         self._has_imported = True
-
-    def refresh_soon(self, *_event: object) -> None:
-        """Refresh once the present event has been handled."""
-        self._scene_timer.start(0)
 
     def _on_moved(self, *_event: object) -> None:
         if not slicer.mrmlScene.IsBatchProcessing():

@@ -34,7 +34,7 @@ def press(panel: Panel, button: qt.QPushButton) -> None:
 
 def settle(panel: SegmentationPanel) -> None:
     """Run the event loop until the panel has followed what was changed in the scene."""
-    while panel.busy or panel.review.is_waiting:
+    while panel.busy or panel.follower.is_waiting:
         slicer.app.processEvents()
         time.sleep(POLL_INTERVAL_S)
 

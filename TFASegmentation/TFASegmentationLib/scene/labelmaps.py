@@ -51,11 +51,29 @@ def from_patches(grid: Grid, patches: Sequence[Patch]) -> slicer.vtkOrientedImag
     return image
 
 
+def from_mask(mask: Volume) -> slicer.vtkOrientedImageData:
+    """A mask on its own grid."""
+    return from_patches(mask.grid, [(tuple(slice(0, n) for n in mask.grid.shape), mask.values)])
+
+
 def image_of(segment: slicer.vtkSegment) -> slicer.vtkOrientedImageData | None:
     """The label map that holds a segment, and perhaps others; None if it has no voxels."""
     image = segment.GetRepresentation(LABELMAP)
     is_filled = image and not image.IsEmpty() and image.GetPointData().GetScalars()
     return image if is_filled else None
+
+
+def count(segment: slicer.vtkSegment) -> int:
+    """How many voxels a segment has."""
+    image = image_of(segment)
+    return int(np.count_nonzero(voxels(image) == segment.GetLabelValue())) if image else 0
+
+
+def overwrite(node: slicer.vtkMRMLSegmentationNode, key: str, source: slicer.vtkSegment) -> None:
+    """Give a segment the voxels of another."""
+    (mask,) = masks([source])
+    image = from_mask(mask) if mask else slicer.vtkOrientedImageData()
+    slicer.vtkSlicerSegmentationsModuleLogic.SetBinaryLabelmapToSegment(image, node, key)
 
 
 def masks(segments: Iterable[slicer.vtkSegment]) -> Iterator[Volume | None]:
@@ -88,8 +106,7 @@ def in_space_of(
     """A mask of this node, in the volume's own space. Only a warp makes it be resampled."""
     if (matrix := space.linear_between(node, volume)) is not None:
         return Volume(mask.values, Grid(mask.grid.shape, matrix @ mask.grid.affine))
-    everywhere = tuple(slice(0, size) for size in mask.grid.shape)
-    image = from_patches(mask.grid, [(everywhere, mask.values)])
+    image = from_mask(mask)
     to_volume = space.transform_between(node, volume)
     slicer.vtkOrientedImageDataResample.TransformOrientedImage(image, to_volume)
     return Volume(voxels(image).copy(), grid_of(image))

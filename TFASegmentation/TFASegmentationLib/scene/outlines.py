@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import slicer
 
+from pet_tfa.grid import Grid
 from pet_tfa.measurement.levels import LEVELS, mtv_name
 from pet_tfa.result import Estimate, Lesion
 from TFASegmentationLib.colours import colour_of
@@ -20,7 +22,10 @@ from TFASegmentationLib.scene.level_surfaces import level_surfaces
 from TFASegmentationLib.scene.scan_state import ScanState
 from TFASegmentationLib.volume import Volume
 
-_NODE_NAMES = {"contours": "TFA contours", "left_out": "TFA left out"}
+LISTED_ROLES = ("contours", "left_out")
+_NODE_NAMES = {"contours": "TFA contours", "left_out": "TFA left out", "draft": "TFA editing"}
+_LEVEL_KEYS = tuple(f"tfa-{index}" for index in range(len(LEVELS)))
+_DRAFT = "draft"
 
 
 class Edit(NamedTuple):
@@ -28,11 +33,24 @@ class Edit(NamedTuple):
 
     mask: Volume | None
     moments: list[float]
+    is_draft: bool
+
+
+class _Drawn(NamedTuple):
+    node: slicer.vtkMRMLSegmentationNode
+    lesion_id: int
+    note: str
+    segment: slicer.vtkSegment
 
 
 def segment_id(lesion_id: int) -> str:
     """The ID of a lesion's segment."""
     return f"mtv-{lesion_id}"
+
+
+def lesion_of(key: str) -> int | None:
+    """The inverse of ``segment_id``; None for any other segment."""
+    return int(match[1]) if (match := re.fullmatch(r"mtv-(\d+)", key)) else None
 
 
 def _moments(mask: Volume | None) -> list[float]:
@@ -45,6 +63,9 @@ def _moments(mask: Volume | None) -> list[float]:
 
 class Outlines:
     """Ticked lesions and the isocontours are in "contours", the other lesions in "left_out".
+
+    A lesion is painted in a copy, alone in the node "draft". Segment Editor forgets what can be
+    redone whenever another segment of its node changes, as the isocontours do with each stroke.
 
     The scan's state notes, for each segment, the fingerprint of what it shows (``of``), and its
     ``name`` and ``moments`` when drawn. A segment that differs from that is the user's work.
@@ -69,50 +90,118 @@ class Outlines:
                     self._draw_levels(node, present, lesions, lattice)
                 for lesion in lesions:
                     segment = present.pop(segment_id(lesion.id), None)
-                    self._draw_lesion(node, segment, lesion, lattice, as_edited.get(lesion.id))
+                    edit = as_edited.get(lesion.id)
+                    own = edit if edit and not edit.is_draft else None
+                    self._draw_lesion(node, segment_id(lesion.id), segment, lesion, lattice, own)
                 for key in present:
                     node.GetSegmentation().RemoveSegment(key)
             if not node.GetSegmentation().GetNumberOfSegments():
                 self._scan.remove_own_node(role)
+        self._follow_with_draft(estimate, lattice, as_edited)
         self._store()
+
+    def open_draft(self, lesion: Lesion, grid: Grid) -> None:
+        """Make the copy of a lesion's contour that is to be painted, in place of any other."""
+        if [each.lesion_id for each in self._lesion_segments([_DRAFT])] != [lesion.id]:
+            self.close_draft()
+            node, lattice = self._node(_DRAFT, is_empty=True), Lattice.of(grid)
+            with segments.redrawing(node, lattice.grid):
+                self._draw_lesion(node, _DRAFT, None, lesion, lattice, None)
+            node.GetDisplayNode().SetVisibility2DFill(True)
+            node.GetDisplayNode().SetOpacity2DFill(0.3)
+            self._store()
+
+    def close_draft(self) -> None:
+        """Strokes that are yet to be taken in, and segments that the user added, are kept."""
+        if draft := self._scan.reference(_DRAFT):
+            painted = [key for key, edit in self.edits().items() if edit.is_draft]
+            for each in self._lesion_segments(LISTED_ROLES):
+                if each.lesion_id in painted:
+                    source = draft.GetSegmentation().GetSegment(each.note)
+                    labelmaps.overwrite(each.node, each.note, source)
+            for key in segments.segment_names(draft).keys() - segments.own_segments(draft).keys():
+                kept = self._node("contours", is_empty=True).GetSegmentation()
+                kept.CopySegmentFromSegmentation(draft.GetSegmentation(), key)
+            self._scan.remove_own_node(_DRAFT)
+            self._store()
 
     def take_as_drawn(self) -> None:
         """Start from the segments as they are. The next ``draw`` replaces them all."""
-        for _, key, segment in self._lesion_segments():
-            self._note(key, segment, None)
+        for each in self._lesion_segments():
+            self._note(each.note, each.segment, None)
         self._store()
 
     def edits(self) -> dict[int, Edit]:
         """The contours that the user has changed, by lesion."""
         unseen = [
-            (node, key, segment)
-            for node, key, segment in self._lesion_segments()
-            if key in self._drawn and self._checked.get(key) != self._time(segment)
+            each
+            for each in self._lesion_segments()
+            if each.note in self._drawn and self._checked.get(each.note) != self._time(each.segment)
         ]
         found = {}
-        masks = labelmaps.masks(segment for _, _, segment in unseen)
-        for (node, key, segment), mask in zip(unseen, masks, strict=True):
+        masks = labelmaps.masks(each.segment for each in unseen)
+        for (node, lesion_id, note, segment), mask in zip(unseen, masks, strict=True):
             moments = _moments(mask)
-            if np.allclose(moments, self._drawn[key]["moments"], rtol=0, atol=0.01):
-                self._checked[key] = self._time(segment)
+            if np.allclose(moments, self._drawn[note]["moments"], rtol=0, atol=0.01):
+                self._checked[note] = self._time(segment)
             else:
                 moved = labelmaps.in_space_of(mask, node, self._scan.volume) if mask else None
-                found[int(key[4:])] = Edit(moved, moments)
+                found[lesion_id] = Edit(moved, moments, note == _DRAFT)
         return found
 
     def new_names(self) -> dict[int, str]:
         """The names that the user has given segments, by lesion."""
         return {
-            int(key[4:]): re.sub(r"( MTV)?( \(edited\))?$", "", segment.GetName(), count=1)
-            for _, key, segment in self._lesion_segments()
-            if key in self._drawn and segment.GetName() != self._drawn[key]["name"]
+            lesion_id: re.sub(r"( MTV)?( \(edited\))?$", "", segment.GetName(), count=1)
+            for _, lesion_id, note, segment in self._lesion_segments()
+            if note in self._drawn and segment.GetName() != self._drawn[note]["name"]
         }
 
-    def _lesion_segments(self) -> Iterator[tuple[Any, str, slicer.vtkSegment]]:
-        for node in map(self._scan.reference, _NODE_NAMES):
+    def restore_levels(self, estimate: Estimate) -> bool:
+        """Draw the isocontours again if one was painted on. Returns whether one was."""
+        node, lattice = self._scan.reference("contours"), Lattice.of(estimate.scan.grid)
+        present = segments.own_segments(node)
+        unseen = {
+            index: present[key]
+            for index, key in enumerate(_LEVEL_KEYS)
+            if key in present and self._checked.get(key) != self._time(present[key])
+        }
+        if not unseen or "levels" not in self._drawn:
+            return False
+        patches = lattice.isocontours(estimate.included)
+        is_painted = any(
+            labelmaps.count(segment) != sum(np.count_nonzero(mask) for _, mask in patches[index])
+            for index, segment in unseen.items()
+        )
+        self._checked |= {_LEVEL_KEYS[index]: self._time(each) for index, each in unseen.items()}
+        if is_painted:
+            with segments.redrawing(node, lattice.grid):
+                self._draw_levels(node, {}, estimate.included, lattice)
+        return is_painted
+
+    def _lesion_segments(self, roles: Iterable[str] = _NODE_NAMES) -> Iterator[_Drawn]:
+        for role in roles:
+            node = self._scan.reference(role)
             for key, segment in segments.own_segments(node).items():
-                if key.startswith("mtv-"):
-                    yield node, key, segment
+                if (lesion_id := lesion_of(key)) is not None:
+                    yield _Drawn(node, lesion_id, _DRAFT if role == _DRAFT else key, segment)
+
+    def _follow_with_draft(
+        self, estimate: Estimate, lattice: Lattice, as_edited: Mapping[int, Edit]
+    ) -> None:
+        """The draft is left alone unless its lesion has changed in another way."""
+        for node, lesion_id, _, segment in list(self._lesion_segments([_DRAFT])):
+            lesion = next((one for one in estimate.lesions if one.id == lesion_id), None)
+            shown = lesion and [fingerprint(lesion), lattice.fingerprint]
+            if (edit := as_edited.get(lesion_id)) and edit.is_draft:
+                self._drawn[_DRAFT] |= {"of": shown, "moments": edit.moments}
+            if lesion and shown == self._drawn[_DRAFT]["of"]:
+                self._name(segment, _DRAFT, lesion)
+            elif lesion:
+                with segments.redrawing(node, lattice.grid):
+                    self._draw_lesion(node, _DRAFT, None, lesion, lattice, None)
+            elif self._drawn[_DRAFT]["of"]:
+                self.close_draft()
 
     def _node(self, role: str, is_empty: bool) -> slicer.vtkMRMLSegmentationNode:
         node = self._scan.own_node(role, "vtkMRMLSegmentationNode", _NODE_NAMES[role])
@@ -126,28 +215,38 @@ class Outlines:
         return node
 
     def _draw_lesion(
-        self, node: Any, segment: Any, lesion: Lesion, lattice: Lattice, edit: Edit | None
+        self,
+        node: Any,
+        note: str,
+        segment: Any,
+        lesion: Lesion,
+        lattice: Lattice,
+        edit: Edit | None,
     ) -> None:
         key, shown = segment_id(lesion.id), [fingerprint(lesion), lattice.fingerprint]
         if segment and edit:  # Strokes that came after the edit was read are still to be taken in.
-            self._drawn[key] |= {"of": shown, "moments": edit.moments}
-        if segment is None or self._drawn.get(key, {}).get("of") != shown:
+            self._drawn[note] |= {"of": shown, "moments": edit.moments}
+        if segment is None or self._drawn.get(note, {}).get("of") != shown:
             image = labelmaps.from_patches(lattice.grid, [lattice.mtv_contour(lesion)])
             segments.put_segment(node, key, mtv_name(lesion), colour_of(lesion), [image])
             segment = node.GetSegmentation().GetSegment(key)
-            self._note(key, segment, shown)
-        if segment.GetName() != mtv_name(lesion):
-            segment.SetName(mtv_name(lesion))
+            self._note(note, segment, shown)
+        self._name(segment, note, lesion)
         if lesion.edited:
             segment.SetTag("DICOM.SegmentAlgorithmType", "SEMIAUTOMATIC")
-        self._drawn[key]["name"] = mtv_name(lesion)
+
+    def _name(self, segment: slicer.vtkSegment, note: str, lesion: Lesion) -> None:
+        """A draft is not marked as edited: renaming it, too, would cost the editor its history."""
+        name = mtv_name(replace(lesion, edited=False) if note == _DRAFT else lesion)
+        if segment.GetName() != name:
+            segment.SetName(name)
+        self._drawn[note]["name"] = name
 
     def _draw_levels(
         self, node: Any, present: dict, lesions: Sequence[Lesion], lattice: Lattice
     ) -> None:
         shown = [sum(map(fingerprint, lesions)), lattice.fingerprint]
-        keys = [f"tfa-{index}" for index in range(len(LEVELS))]
-        are_there = [present.pop(key, None) is not None for key in keys]
+        are_there = [present.pop(key, None) is not None for key in _LEVEL_KEYS]
         if all(are_there) and self._drawn.get("levels", {}).get("of") == shown:
             return
         shapes = [[labelmaps.from_patches(lattice.grid, p)] for p in lattice.isocontours(lesions)]
@@ -156,8 +255,9 @@ class Outlines:
                 shapes, level_surfaces(lesions, lattice.scan_grid), strict=True
             ):
                 each.append(surface)
-        for key, level, each in zip(keys, LEVELS, shapes, strict=True):
+        for key, level, each in zip(_LEVEL_KEYS, LEVELS, shapes, strict=True):
             segments.put_segment(node, key, level.name, level.color, each)
+            self._checked[key] = self._time(node.GetSegmentation().GetSegment(key))
         self._drawn["levels"] = {"of": shown}
 
     def _note(self, key: str, segment: slicer.vtkSegment, shown: list[int] | None) -> None:
@@ -166,7 +266,7 @@ class Outlines:
         self._checked[key] = self._time(segment)
 
     def _store(self) -> None:
-        keys = {"levels", *(key for _, key, _ in self._lesion_segments())}
+        keys = {"levels", *(each.note for each in self._lesion_segments())}
         drawn = {key: note for key, note in self._drawn.items() if key in keys}
         self._scan.set_text("drawn", json.dumps(drawn))
 

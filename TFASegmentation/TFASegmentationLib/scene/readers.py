@@ -100,8 +100,7 @@ def read_segment(
 def write_contour(node: slicer.vtkMRMLSegmentationNode, name: str, shape: Volume | Surface) -> None:
     """Show what ``read_segment`` gave as a cyan outline, in a new node."""
     if isinstance(shape, Volume):
-        everywhere = tuple(slice(0, size) for size in shape.grid.shape)
-        grid, drawn = shape.grid, labelmaps.from_patches(shape.grid, [(everywhere, shape.values)])
+        grid, drawn = shape.grid, labelmaps.from_mask(shape)
     else:
         node.SetSourceRepresentationToClosedSurface()
         grid, drawn = Grid.axial((1, 1, 1), 1.0), vtk.vtkPolyData()

@@ -22,11 +22,15 @@ UNDO_STEPS = 100
 
 @dataclass
 class Memory:
-    """What is kept of a scan until the scene closes, and is not saved with it."""
+    """What is kept of a scan until the scene closes, and is not saved with it.
+
+    ``painted`` has the records before the draft's first stroke and after its last.
+    """
 
     past: deque[str] = field(default_factory=lambda: deque(maxlen=UNDO_STEPS))
     future: list[str] = field(default_factory=list)
     checked: dict[str, int] = field(default_factory=dict)
+    painted: tuple[str, str] = ("", "")
 
 
 @lru_cache(maxsize=4)
@@ -55,6 +59,16 @@ class Results:
         """Its segments."""
         return Outlines(self.scan, self.memory.checked)
 
+    @property
+    def unpainted(self) -> Record:
+        """The record without the draft's strokes, unless something else has changed since.
+
+        The draft is taken into this one, so that undoing a stroke gives back all that it took: a
+        neighbour's voxels, or the lesion that it erased.
+        """
+        (first, last), text = self.memory.painted, self.scan.text("record")
+        return _parsed(first if last == text else text)
+
     def replace(self, record: Record, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
         """Keep a new estimate of this volume. Only views that show nothing get a layer."""
         if (last := self.record) and not last.volume_grid.matches(record.volume_grid):
@@ -71,6 +85,10 @@ class Results:
             self.memory.past.append(last)
             self.memory.future.clear()
         self._show(text, as_edited)
+
+    def note_strokes(self, unpainted: Record) -> None:
+        """The present record is that one with the draft taken in."""
+        self.memory.painted = json.dumps(unpainted.to_json()), self.scan.text("record")
 
     def travel(self, *, back: bool) -> Record | None:
         """Undo or redo one step. Returns the record then shown; None if there is no such step."""

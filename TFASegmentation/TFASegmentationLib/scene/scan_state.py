@@ -23,7 +23,8 @@ SCAN_DEFAULTS: Mapping[str, Any] = {
 }
 PROMPT_ROLES = ("points", "not_points", "box", "liver")
 COMPARISON_ROLES = ("reader_contour", "score_table")
-OUTPUT_ROLES = ("map", "contours", "left_out", "lesion_table", *COMPARISON_ROLES, "change_table")
+OUTLINE_ROLES = ("contours", "left_out", "draft")
+OUTPUT_ROLES = ("map", *OUTLINE_ROLES, "lesion_table", *COMPARISON_ROLES, "change_table")
 
 _STATE_MARK = "TFASegmentation.IsScanState"
 _OWN_NAME = "TFASegmentation.NameAfterScan"
