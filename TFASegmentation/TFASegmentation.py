@@ -28,8 +28,8 @@ class TFASegmentation(ScriptedLoadableModule):
 
 
 def _register() -> None:
-    from TFASegmentationLib.sample import register_sample
-    from TFASegmentationLib.scene import layout
+    from TFASegmentationLib.scene.chosen.sample import register_sample
+    from TFASegmentationLib.scene.drawn import layout
 
     register_sample()
     layout.register()

@@ -25,7 +25,7 @@ EXIT_CUT_SHORT = 3
 def run(arguments: list[str]) -> int:
     """Run the batch, pass on what it prints, and return its exit code."""
     from pet_tfa.errors import InputError
-    from TFASegmentationLib import packages
+    from TFASegmentationLib.installation import packages
     from TFASegmentationLib.process.child import Child
 
     try:

@@ -18,13 +18,15 @@ import numpy as np
 import slicer
 
 from pet_tfa.errors import InputError
-from TFASegmentationLib import comparison_tables
+from TFASegmentationLib.control.reviewer import Reviewer
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.reviewer import Reviewer
-from TFASegmentationLib.scene import layers, layout, planning_ct, segments, volumes
-from TFASegmentationLib.scene.chosen_scan import MODULE_DEFAULTS
-from TFASegmentationLib.scene.readers import best_segment, read_segment
-from TFASegmentationLib.scene.results import Results
+from TFASegmentationLib.records import comparison_tables
+from TFASegmentationLib.scene import volumes
+from TFASegmentationLib.scene.chosen import planning_ct
+from TFASegmentationLib.scene.chosen.chosen_scan import MODULE_DEFAULTS
+from TFASegmentationLib.scene.chosen.readers import best_segment, read_segment
+from TFASegmentationLib.scene.drawn import layers, layout, segments
+from TFASegmentationLib.scene.drawn.results import Results
 from TFASegmentationLib.scene.scan_state import SCAN_DEFAULTS, SUV_OPTIONS, ScanState
 
 __all__ = ["DEFAULTS", "INPUT_ROLES", "SegmentationLogic"]

@@ -12,10 +12,10 @@ from pet_tfa.grid import Grid
 from pet_tfa_sim.scanner.settings import PRESETS
 from TFASegmentationLib.process.child import run_module
 from TFASegmentationLib.process.jobs import Job
+from TFASegmentationLib.records.truth import as_estimate, largest_tumor_mm
 from TFASegmentationLib.scene import space, volumes
+from TFASegmentationLib.scene.drawn.segments import write_isocontours
 from TFASegmentationLib.scene.parameters import Parameters
-from TFASegmentationLib.scene.segments import write_isocontours
-from TFASegmentationLib.truth import as_estimate, largest_tumor_mm
 from TFASimulatorLib import settings
 
 MODULE_FOLDER = Path(__file__).resolve().parents[1]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import slicer
 
 from TFASegmentationLib.gui.self_test import press
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 from TFASimulatorLib.panel import SimulatorPanel
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import pytest
 import slicer
 
 from support import slicer_scenes as scenes
-from TFASegmentationLib import packages
-from TFASegmentationLib.locations import MODULE_FOLDER
+from TFASegmentationLib.installation import packages
+from TFASegmentationLib.installation.locations import MODULE_FOLDER
 
 SCRIPT = MODULE_FOLDER / "TFASegmentationLib" / "batch.py"
 

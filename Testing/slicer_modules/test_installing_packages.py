@@ -8,8 +8,8 @@ import slicer
 from packaging.requirements import Requirement
 
 from support import slicer_scenes as scenes
-from TFASegmentationLib import packages
 from TFASegmentationLib.gui.install import ensure_packages
+from TFASegmentationLib.installation import packages
 
 
 @pytest.fixture

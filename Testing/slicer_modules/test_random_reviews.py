@@ -9,14 +9,13 @@ from scipy import ndimage
 
 from pet_tfa.grid import Grid, bounding_region
 from pet_tfa.result import Estimate, Lesion
+from pet_tfa.review import choices, revising
+from pet_tfa.review.outliner import Outliner
+from pet_tfa.review.steps import NOT_TUMOR, TUMOR, Step
 from pet_tfa.scan import Scan
-from TFASegmentationLib.record import Record
-from TFASegmentationLib.review import choices
-from TFASegmentationLib.review.calibration import Calibration
-from TFASegmentationLib.review.steps import NOT_TUMOR, TUMOR, Step
-from TFASegmentationLib.service import revising
-from TFASegmentationLib.service.outliner import Outliner
-from TFASegmentationLib.volume import Volume
+from TFASegmentationLib.records.calibration import Calibration
+from TFASegmentationLib.records.record import Record
+from TFASegmentationLib.records.volume import Volume
 
 GRID = Grid.axial((12, 24, 36), 4.0)
 FOCI = [(6, 6, 6), (6, 6, 11), (6, 17, 7), (6, 6, 24), (6, 17, 22), (6, 17, 27)]

@@ -11,7 +11,7 @@ from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, lesions, rows
 from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import finish
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 
 SCENE = Path(__file__).parents[1] / "released" / "scenes" / "two-volumes.mrb"
 """PET A was declared SUV, estimated at two points and compared with a reader. Its second lesion

@@ -11,9 +11,9 @@ from slicer_rig import dicom, mrml, views
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, sphere_ml
 from TFASegmentationLib.process.jobs import finish
-from TFASegmentationLib.scene.readers import read_segment
-from TFASegmentationLib.scene.segments import segment_names
-from TFASegmentationLib.scene.tables import read_table
+from TFASegmentationLib.scene.chosen.readers import read_segment
+from TFASegmentationLib.scene.drawn.segments import segment_names
+from TFASegmentationLib.scene.drawn.tables import read_table
 
 ISOCONTOURS = ["TFA 0", "TFA 1/3", "TFA 2/3", "TFA 1"]
 

@@ -8,12 +8,12 @@ import pytest
 import slicer
 from PySide6 import QtCore, QtTest, QtWidgets
 
+from pet_tfa.review.shapes import fraction_at
 from slicer_rig import mrml, pythonqt, segment_editor
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, click, lesions, rows, sphere_ml
 from TFASegmentationLib.process.jobs import finish
-from TFASegmentationLib.review.shapes import fraction_at
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 
 THIRD = ((20.0, 45.0, 25.0), 10.0)
 UPPER, LOWER = ((0.0, 0.0, 15.0), 14.0), ((0.0, 0.0, -13.0), 14.0)

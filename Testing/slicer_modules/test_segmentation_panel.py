@@ -7,7 +7,7 @@ from PySide6 import QtCore, QtTest
 from slicer_rig import mrml, pythonqt
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, rows, sphere_ml
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 
 
 def is_running(pid):

@@ -8,13 +8,13 @@ import SimpleITK as sitk
 import slicer
 from PySide6 import QtCore
 
+from pet_tfa.review.shapes import fraction_at
 from slicer_rig import dicom, mrml, segment_editor
 from support import slicer_scenes as scenes
 from support.scan_pairs import Pose, Spot, torso, visit
 from support.slicer_scenes import BIG, SMALL, click, lesions, rows, sphere_ml
 from TFASegmentationLib.process.jobs import finish
-from TFASegmentationLib.review.shapes import fraction_at
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 
 
 def shown(node):

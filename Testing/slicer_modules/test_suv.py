@@ -8,8 +8,8 @@ from slicer_rig import dicom, mrml
 from support import slicer_scenes as scenes
 from support.dicom_builders import BQML_PER_SUV, write_pet_series
 from support.small_scan import GRID, SUV
+from TFASegmentationLib.process.service.scans import open_scan
 from TFASegmentationLib.scene.volumes import read_volume
-from TFASegmentationLib.service.scans import open_scan
 
 
 def scan_of(node, **options):

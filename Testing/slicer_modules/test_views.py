@@ -9,7 +9,7 @@ from support import slicer_scenes as scenes
 from support.dicom_builders import BQML_PER_SUV, write_pet_series
 from support.slicer_scenes import BIG, SMALL, click
 from support.small_scan import GRID, SUV
-from TFASegmentationLib import colours
+from TFASegmentationLib.scene.drawn import colours
 
 USERS_VIEWS = ("Red", "Yellow", "Green")
 

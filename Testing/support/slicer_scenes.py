@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from pet_tfa.grid import bounding_region
 from pet_tfa.result import Estimate, Lesion
-from TFASegmentationLib.record import Record
+from TFASegmentationLib.process.service.scans import open_scan
+from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.scene import volumes
-from TFASegmentationLib.service.scans import open_scan
 
 BIG, SMALL = ((-30.0, 12.0, 8.0), 16.0), ((34.0, -16.0, -12.0), 11.0)
 """Centre (RAS, in the volume's own space) and radius of the two spheres, in millimetres."""

@@ -8,7 +8,7 @@ from TFASegmentationLib.gui import form
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.scene.segments import segment_names
+from TFASegmentationLib.scene.drawn.segments import segment_names
 
 
 class ComparisonSections:

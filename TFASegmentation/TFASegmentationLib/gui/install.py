@@ -7,7 +7,7 @@ import threading
 import slicer
 
 from pet_tfa.errors import InputError
-from TFASegmentationLib import packages
+from TFASegmentationLib.installation import packages
 
 _installing = threading.Lock()
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import qt
 
 from pet_tfa.result import Lesion
-from TFASegmentationLib import summary
-from TFASegmentationLib.colours import colour_of
 from TFASegmentationLib.gui import form
-from TFASegmentationLib.record import Record
+from TFASegmentationLib.records import summary
+from TFASegmentationLib.records.record import Record
+from TFASegmentationLib.scene.drawn.colours import colour_of
 
 _NAME, _MTV, _SUV_MAX, _NOTES = range(4)
 _FEWEST_ROWS_SHOWN = 5

@@ -9,14 +9,15 @@ import slicer
 
 from pet_tfa.errors import InputError
 from pet_tfa.result import Lesion
-from TFASegmentationLib import summary
+from pet_tfa.review import shapes
 from TFASegmentationLib.gui import form
 from TFASegmentationLib.gui.lesion_table import LesionTable
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.review import shapes
-from TFASegmentationLib.scene import catalog, editor, markups
+from TFASegmentationLib.records import summary
+from TFASegmentationLib.scene.chosen import catalog, markups
+from TFASegmentationLib.scene.drawn import editor
 
 _KEYS = {
     "A": "place_point",

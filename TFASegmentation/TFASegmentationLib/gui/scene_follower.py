@@ -8,11 +8,11 @@ import qt
 import slicer
 import vtk
 
-from TFASegmentationLib import summary
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.scene import editor
+from TFASegmentationLib.records import summary
+from TFASegmentationLib.scene.drawn import editor
 from TFASegmentationLib.scene.scan_state import OUTLINE_ROLES, PROMPT_ROLES
 
 _SETTLE_MS = 200

@@ -9,17 +9,18 @@ import slicer
 import vtk
 
 from pet_tfa.errors import InputError
-from TFASegmentationLib import packages
 from TFASegmentationLib.gui import form, models
 from TFASegmentationLib.gui.comparison_sections import ComparisonSections
 from TFASegmentationLib.gui.install import is_installing
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.gui.review_section import ReviewSection
 from TFASegmentationLib.gui.scene_follower import SceneFollower
-from TFASegmentationLib.locations import resource
+from TFASegmentationLib.installation import packages
+from TFASegmentationLib.installation.locations import resource
 from TFASegmentationLib.logic import INPUT_ROLES, SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.scene import catalog, layers, layout
+from TFASegmentationLib.scene.chosen import catalog
+from TFASegmentationLib.scene.drawn import layers, layout
 from TFASegmentationLib.scene.scan_state import PROMPT_ROLES, ScanState
 
 _SECTIONS = ("input", "prompt", "advanced", "compare", "follow_up")

@@ -14,11 +14,12 @@ import slicer
 from pet_tfa.measurement import measure_lesions
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.gui.segmentation_panel import SegmentationPanel
-from TFASegmentationLib.locations import resource
+from TFASegmentationLib.installation.locations import resource
 from TFASegmentationLib.process.jobs import POLL_INTERVAL_S, finish
-from TFASegmentationLib.sample import load_sample
-from TFASegmentationLib.scene import layout, segments, space, volumes
-from TFASegmentationLib.truth import as_estimate, largest_tumor_mm
+from TFASegmentationLib.records.truth import as_estimate, largest_tumor_mm
+from TFASegmentationLib.scene import space, volumes
+from TFASegmentationLib.scene.chosen.sample import load_sample
+from TFASegmentationLib.scene.drawn import layout, segments
 
 if TYPE_CHECKING:
     from slicer.ScriptedLoadableModule import ScriptedLoadableModuleTest

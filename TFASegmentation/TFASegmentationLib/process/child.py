@@ -17,7 +17,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from pet_tfa.errors import InputError
-from TFASegmentationLib.locations import MODULE_FOLDER
+from TFASegmentationLib.installation.locations import MODULE_FOLDER
 from TFASegmentationLib.process import lifeline
 from TFASegmentationLib.process.jobs import Job
 

@@ -58,7 +58,9 @@ class Worker:
         if self.pid is None or time.time() - self._last_request_time > 0.95 * IDLE_LIMIT_S:
             self.close()
         if self._child is None:
-            self._child = Child("TFASegmentationLib.service", [Child.FOLDER, str(IDLE_LIMIT_S)])
+            self._child = Child(
+                "TFASegmentationLib.process.service", [Child.FOLDER, str(IDLE_LIMIT_S)]
+            )
         _store_arrays(self._child.folder, arrays)
         request = {"action": action, "arguments": arguments}
         write_json(self._child.folder / f"request-{self._requests + 1}.json", request)

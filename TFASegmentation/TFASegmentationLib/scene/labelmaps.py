@@ -11,9 +11,9 @@ from vtk.util import numpy_support
 
 from pet_tfa.grid import Grid, Region, bounding_region
 from pet_tfa.measurement.blocks import enclosing, relative
-from TFASegmentationLib.review.lattice import Patch
+from pet_tfa.review.lattice import Patch
+from TFASegmentationLib.records.volume import Volume
 from TFASegmentationLib.scene import space
-from TFASegmentationLib.volume import Volume
 
 LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
 

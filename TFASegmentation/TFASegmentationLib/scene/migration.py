@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 import slicer
 
-from TFASegmentationLib.record import Record
-from TFASegmentationLib.review import shapes, storage
-from TFASegmentationLib.review.steps import BOX, TUMOR, Review, Step
-from TFASegmentationLib.scene import layers, volumes
-from TFASegmentationLib.scene.outlines import Outlines
+from pet_tfa.review import shapes, storage
+from pet_tfa.review.steps import BOX, TUMOR, Review, Step
+from TFASegmentationLib.records.record import Record
+from TFASegmentationLib.scene import volumes
+from TFASegmentationLib.scene.drawn import layers
+from TFASegmentationLib.scene.drawn.outlines import Outlines
 from TFASegmentationLib.scene.scan_state import FORMAT_VERSION, SUV_OPTIONS, ScanState
 
 _INPUT_ROLES = ("points", "box", "reader")

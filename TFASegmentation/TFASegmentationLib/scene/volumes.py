@@ -13,8 +13,8 @@ from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
 from pet_tfa.measurement.levels import LEVELS
 from pet_tfa.result import FRACTION_TOLERANCE, Lesion
+from TFASegmentationLib.records.volume import SUV_UNITS, Volume, reverse_slices
 from TFASegmentationLib.scene.space import image_grid, matrix_from_grid
-from TFASegmentationLib.volume import SUV_UNITS, Volume, reverse_slices
 
 _FRACTION_MARK = "TFASegmentation.IsFractionMap"
 _COLOURS_MARK = "TFASegmentation.IsFractionColours"

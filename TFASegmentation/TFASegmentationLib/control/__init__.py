@@ -1,0 +1,1 @@
+"""What ``logic`` is composed of: each part works on the scene, and asks the worker."""

@@ -1,0 +1,1 @@
+"""The installed extension: where its files are, and the packages that it needs."""

@@ -1,0 +1,75 @@
+"""Find and install the Python packages that Slicer does not bring."""
+
+from __future__ import annotations
+
+import importlib
+from importlib import metadata
+
+import slicer
+from packaging.requirements import Requirement
+
+from pet_tfa.errors import InputError
+from TFASegmentationLib.installation.locations import resource
+
+
+def requirements() -> list[Requirement]:
+    """What the library needs on this platform."""
+    lines = resource("TFASegmentation-requirements.txt").read_text(encoding="utf-8").splitlines()
+    listed = [Requirement(line) for line in lines if line and not line.startswith("#")]
+    return [each for each in listed if each.marker is None or each.marker.evaluate()]
+
+
+def installed_version(name: str) -> str | None:
+    """The version of a distribution, found without importing it."""
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def missing() -> list[Requirement]:
+    """The requirements that are absent or in an unsuitable version."""
+    return [
+        each
+        for each in requirements()
+        if (version := installed_version(each.name)) is None
+        or not each.specifier.contains(version, prereleases=True)
+    ]
+
+
+def describe(wanted: list[Requirement]) -> str:
+    """One line a package, which says so if it replaces one that Slicer has."""
+    return "\n".join(
+        f"{each.name}{each.specifier}"
+        + (f" (replaces {version})" if (version := installed_version(each.name)) else "")
+        for each in wanted
+    )
+
+
+def install(wanted: list[Requirement]) -> None:
+    """Install without asking: torch through the PyTorch extension, the rest with pip.
+
+    torch comes last, as its installer imports it, and pip cannot replace what torch has loaded.
+    """
+    torch = next((each for each in wanted if each.name == "torch"), None)
+    if torch:
+        try:
+            import PyTorchUtils
+        except ImportError:
+            raise InputError(
+                "The PyTorch extension is needed to install torch. Add it in the Extensions "
+                "Manager and restart Slicer."
+            ) from None
+    if others := [f"{each.name}{each.specifier}" for each in wanted if each is not torch]:
+        if all(each.name != "numpy" for each in wanted):
+            others.append(f"numpy=={installed_version('numpy')}")  # Slicer has it loaded.
+        slicer.util.pip_install(" ".join(others))
+    if torch:
+        PyTorchUtils.PyTorchUtilsLogic().installTorch(
+            askConfirmation=False, torchVersionRequirement=str(torch.specifier)
+        )
+    importlib.invalidate_caches()
+    if still_missing := missing():
+        raise InputError(
+            f"These packages could not be installed; see Slicer's log:\n{describe(still_missing)}"
+        )

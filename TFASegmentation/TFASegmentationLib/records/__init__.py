@@ -1,0 +1,1 @@
+"""Plain data that Slicer and the worker share, and how it reads as text."""

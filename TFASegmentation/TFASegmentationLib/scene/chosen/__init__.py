@@ -1,0 +1,1 @@
+"""What the user has loaded, chosen or placed, read from the scene."""

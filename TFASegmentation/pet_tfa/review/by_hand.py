@@ -1,0 +1,93 @@
+"""Merging, deleting and editing. Lesions are found by shape, so these fit another estimate too."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pet_tfa.grid import Grid
+from pet_tfa.measurement.blocks import fraction_in
+from pet_tfa.reading import resample_fraction
+from pet_tfa.reading.delineations.resample import covered_region
+from pet_tfa.result import Lesion
+from pet_tfa.review import shapes
+from pet_tfa.review.adding import NEW
+from pet_tfa.review.lattice import Lattice
+from pet_tfa.review.steps import Step
+from TFASegmentationLib.records.volume import Volume
+
+_FLAGS_OF_THE_PLACE = ("edge", "normal-uptake")
+
+
+def merge(step: Step, lesions: Sequence[Lesion]) -> Step | None:
+    """The lesions in ``step.before`` become one. Their intervals add up, which errs wide."""
+    parts = [one for one in lesions if any(shapes.same(one, wanted) for wanted in step.before)]
+    if len(parts) < 2:
+        return None
+    intervals = [part.mtv_interval_ml for part in parts if part.mtv_interval_ml]
+    low, high = np.sum(intervals or [(0, 0)], axis=0).tolist()
+    whole = replace(
+        shapes.joined(parts),
+        mtv_interval_ml=(low, high) if len(intervals) == len(parts) else None,
+        included=any(part.included for part in parts),
+        edited=any(part.edited for part in parts),
+        flags=tuple(dict.fromkeys(f for part in parts for f in part.flags if f != "merged")),
+        name=next((part.name for part in parts if part.name), ""),
+    )
+    return replace(step, before=tuple(parts), after=(whole,))
+
+
+def delete(step: Step, lesions: Sequence[Lesion]) -> Step:
+    """What lies in ``step.before`` goes. A lesion that has outgrown it stays."""
+    return replace(step, before=tuple(one for one in lesions if shapes.lies_in(one, step.before)))
+
+
+def edit(step: Step, lesions: Sequence[Lesion]) -> Step:
+    """``step.after[0]`` takes the place of ``step.before[0]``.
+
+    It takes a voxel from a neighbour where it fills more than half of it.
+    """
+    drawn, original = step.after[0], step.before[:1]
+    twins = [
+        one
+        for one in lesions
+        if any(shapes.same(one, each) for each in original)
+        or (one.id == drawn.id and shapes.shared(one, drawn))
+    ]
+    others = [one for one in lesions if one not in twins]
+    theirs = fraction_in(drawn.region, others)
+    wins = (theirs == 0) | (drawn.fraction > 0.5)
+    new = shapes.reshaped(drawn, drawn.region, np.where(wins, drawn.fraction, np.float32(0)))
+    if new is None:
+        return replace(step, before=tuple(twins), after=())
+    is_taken = any(other.id == new.id for other in others)
+    before, after = list(twins), [replace(new, id=NEW, name="") if is_taken else new]
+    for other in others:
+        if (rest := shapes.without(other, [new])) is not other:
+            before.append(other)
+            if rest and shapes.size(rest) < shapes.size(other) - 0.5:
+                rest = replace(rest, edited=True, mtv_interval_ml=None)
+            after += [rest] if rest else []
+    return replace(step, before=tuple(before), after=tuple(after))
+
+
+def as_drawn(lesion: Lesion, mask: Volume, grid: Grid) -> Lesion | None:
+    """The lesion with the share of each voxel that a contour encloses; None if that is nothing."""
+    if (region := covered_region(mask.grid, grid)) is None:
+        return None
+    fraction = resample_fraction(mask.values, mask.grid, grid.crop(region))
+    flags = tuple(flag for flag in lesion.flags if flag in _FLAGS_OF_THE_PLACE)
+    edited = replace(lesion, edited=True, mtv_interval_ml=None, flags=flags)
+    return shapes.reshaped(edited, region, fraction)
+
+
+def is_contour_of(lesion: Lesion, drawn: Lesion, grid: Grid) -> bool:
+    """Whether ``drawn`` is just the contour that ``lesion`` is shown with: an edit undone."""
+    lattice = Lattice.of(grid)
+    region, inside = lattice.mtv_contour(lesion)
+    shown = as_drawn(lesion, Volume(inside, lattice.grid.crop(region)), grid)
+    return bool(
+        shown and shown.region == drawn.region and np.allclose(shown.fraction, drawn.fraction)
+    )

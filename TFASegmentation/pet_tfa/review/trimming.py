@@ -1,0 +1,138 @@
+"""What a "not tumor" point does to the lesion that it is in: trim it, split it, or untick it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from pet_tfa.estimation.fraction_block import Block
+from pet_tfa.grid import grow_region
+from pet_tfa.measurement.blocks import fraction_in
+from pet_tfa.result import Lesion
+from pet_tfa.review import shapes
+from pet_tfa.review.adding import NEW
+from pet_tfa.review.outliner import Outliner
+from pet_tfa.review.steps import NOT_TUMOR, Step
+
+PROMINENCE = 0.15
+"""A focus is its own if the uptake dips by this share of its peak on the way to a hotter one."""
+
+SMALLEST_PIECE_ML = 0.3
+"""A piece that is cut off is listed, unticked, from this volume up."""
+
+_ON_A_FOCUS = 0.5
+"""A click on this share of a focus's peak means that focus; on less, only its edge."""
+
+_CENTRAL_DEPTH = 0.6
+"""A click this deep in a lesion with one focus, as a share of its greatest depth, means all."""
+
+Point = Sequence[float]
+
+
+def trim(
+    step: Step,
+    lesions: Sequence[Lesion],
+    at: Sequence[Point],
+    not_at: Sequence[Point],
+    outliner: Outliner,
+) -> Step:
+    """Outline the lesion again without the point. It never grows, and no large piece vanishes.
+
+    Args:
+        at: The user's points on tumors.
+        not_at: The "not tumor" points that came earlier.
+    """
+    voxel = outliner.voxel(step.mm)
+    near = grow_region(shapes.voxel_region(voxel), 1, outliner.scan.grid.shape)
+    lesion = max(
+        (each for each in lesions if fraction_in(near, [each]).any()),
+        key=lambda each: (shapes.fraction_at(each, voxel), fraction_in(near, [each]).sum()),
+        default=None,
+    )
+    if lesion is None:
+        return Step(NOT_TUMOR, step.mm)
+    own = [
+        point
+        for point in filter(outliner.covers, at)
+        if shapes.fraction_at(lesion, outliner.voxel(point)) > 0 and outliner.voxel(point) != voxel
+    ]
+    seeds = _seeds(lesion, voxel, own, outliner)
+
+    parts: list[Lesion] = []
+    for seed in seeds:
+        against = [step.mm, *not_at, *(other for other in seeds if other is not seed)]
+        if part := _part(lesion, outliner(at=[seed], not_at=against).lesions, parts):
+            parts.append(part)
+    if not parts:
+        return Step(NOT_TUMOR, step.mm, False, (lesion,), (replace(lesion, included=False),))
+    rest = np.where(fraction_in(lesion.region, parts) > 0, np.float32(0), lesion.fraction)
+    cut_off = [
+        replace(lesion, region=piece.region, fraction=piece.fraction, included=False)
+        for piece in Block(lesion.region, rest).lesions()
+        if piece.fraction.sum() * outliner.scan.grid.voxel_ml >= SMALLEST_PIECE_ML
+    ]
+    added = [*parts[1:], *(replace(each, mtv_interval_ml=None, flags=()) for each in cut_off)]
+    after = (parts[0], *(replace(each, id=NEW, name="") for each in added))
+    return Step(NOT_TUMOR, step.mm, False, (lesion,), after)
+
+
+def _part(lesion: Lesion, found: Sequence[Lesion], taken: Sequence[Lesion]) -> Lesion | None:
+    """What a new outline keeps of the lesion, with the new outline's flags and interval."""
+    if not found:
+        return None
+    fraction = np.minimum(lesion.fraction, fraction_in(lesion.region, found[:1]))
+    fraction[fraction_in(lesion.region, taken) > 0] = 0
+    if (part := shapes.reshaped(found[0], lesion.region, fraction)) is None:
+        return None
+    interval = None if lesion.edited else part.mtv_interval_ml
+    shape = {"region": part.region, "fraction": part.fraction}
+    return replace(lesion, **shape, flags=part.flags, mtv_interval_ml=interval)  # type: ignore[arg-type]
+
+
+def _seeds(
+    lesion: Lesion, voxel: Sequence[int], own: Sequence[Point], outliner: Outliner
+) -> list[Point]:
+    """A point in each part that stays: two for a click between foci, none amid the only focus.
+
+    The user's own points come before the peaks of the foci.
+    """
+    from skimage.morphology import h_maxima
+    from skimage.segmentation import watershed
+
+    region = grow_region(lesion.region, 2, outliner.scan.grid.shape)
+    grid, inside = outliner.scan.grid.crop(region), fraction_in(region, [lesion]) > 0
+    uptake = ndimage.gaussian_filter(outliner.scan.values[region], 2.0 / grid.spacing_mm)
+    uptake = np.maximum(uptake, 1e-3 * max(uptake[inside].max(), 1e-9))
+    height = np.where(inside, np.log(uptake), np.log(uptake.min()) - 1)
+    markers, count = ndimage.label(h_maxima(height, -np.log(1 - PROMINENCE)), np.ones((3, 3, 3)))
+    foci = watershed(-height, markers, mask=inside)
+    peaks = dict(enumerate(ndimage.maximum_position(uptake, markers, range(1, count + 1)), 1))
+    hottest_first = sorted(peaks, key=lambda focus: -uptake[peaks[focus]])
+
+    click = tuple(index - axis.start for index, axis in zip(voxel, region, strict=True))
+    around = foci[grow_region(shapes.voxel_region(click), 1, foci.shape)]
+    owned = {int(foci[tuple(np.floor(grid.to_index(p) + 0.5).astype(int))]): p for p in own[::-1]}
+
+    def seed(focus: int) -> Point:
+        return owned.get(focus) or grid.to_lps(peaks[focus]).tolist()
+
+    def share(focus: int) -> float:
+        return float(uptake[click] / uptake[peaks[focus]])
+
+    touched = [focus for focus in hottest_first if focus in around]
+    if len(touched) > 1 and share(touched[1]) < 1 - PROMINENCE / 2:
+        return [seed(focus) for focus in sorted(touched[:2], key=lambda focus: focus not in owned)]
+    if own:
+        return [own[0]]
+    if count < 2:
+        core = fraction_in(region, [lesion]) >= shapes.INSIDE_FRACTION
+        depth_mm = ndimage.distance_transform_edt(core, grid.spacing_mm)
+        is_central = depth_mm[click] >= _CENTRAL_DEPTH * depth_mm.max()
+        return [] if is_central else [grid.to_lps(ndimage.maximum_position(depth_mm)).tolist()]
+    spared = [
+        focus for focus in hottest_first if focus != foci[click] or share(focus) < _ON_A_FOCUS
+    ]
+    return [seed(focus) for focus in spared[:1]]
