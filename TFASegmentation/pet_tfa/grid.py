@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -117,4 +118,42 @@ def grow_region(region: Region, margin: ArrayLike, shape: tuple[int, ...]) -> Re
     return tuple(
         slice(int(max(axis.start - extra, 0)), int(min(axis.stop + extra, size)))
         for axis, extra, size in zip(region, margins, shape, strict=True)
+    )
+
+
+def voxel_region(index: Iterable[int]) -> Region:
+    """The block of one voxel."""
+    return tuple(slice(i, i + 1) for i in index)
+
+
+def enclosing(regions: Iterable[Region]) -> Region:
+    """The smallest block that holds all of these."""
+    return tuple(
+        slice(min(axis.start for axis in axes), max(axis.stop for axis in axes))
+        for axes in zip(*regions, strict=True)
+    )
+
+
+def common_region(first: Region, second: Region) -> Region | None:
+    """The block that two blocks share, or None."""
+    common = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return common if all(axis.start < axis.stop for axis in common) else None
+
+
+def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:
+    """Where a block lies in an array that covers ``outer``, refined by ``factors``."""
+    return tuple(
+        slice(int((axis.start - base.start) * factor), int((axis.stop - base.start) * factor))
+        for axis, base, factor in zip(region, outer, factors, strict=True)
+    )
+
+
+def absolute(inner: Region, outer: Region) -> Region:
+    """The inverse of ``relative``: where a block of an array that covers ``outer`` lies."""
+    return tuple(
+        slice(base.start + axis.start, base.start + axis.stop)
+        for axis, base in zip(inner, outer, strict=True)
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pet_tfa.grid import Grid, grow_region
+from pet_tfa.grid import Grid, grow_region, voxel_region
 from pet_tfa_sim.layout import Layout, draw_layout
 from pet_tfa_sim.phantom.priors import draw_quantile, log_uniform, priors
 from pet_tfa_sim.phantom.raster import TumorRaster, rasterise, total_fraction
@@ -67,7 +67,7 @@ def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> l
         index = tuple(np.round(grid.to_index(centre[::-1])).astype(int))
         if not all(0 <= i < size for i, size in zip(index, grid.shape, strict=True)):
             continue
-        voxel = tuple(slice(i, i + 1) for i in index)
+        voxel = voxel_region(index)
         core = grow_region(voxel, 0.35 * diameter_mm / grid.spacing_mm, grid.shape)
         background_suv, hottest_suv = np.percentile(layout.activity[core], (50, 85)).tolist()
         # A tumor may touch a hot organ, but not lie in one, or in the air.

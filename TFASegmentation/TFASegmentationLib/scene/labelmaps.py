@@ -9,8 +9,7 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from pet_tfa.grid import Grid, Region, bounding_region
-from pet_tfa.measurement.blocks import enclosing, relative
+from pet_tfa.grid import Grid, Region, bounding_region, enclosing, relative
 from pet_tfa.review.lattice import Patch
 from TFASegmentationLib.records.volume import Volume
 from TFASegmentationLib.scene import space

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pet_tfa.estimation.fraction_block import Block, intersection
+from pet_tfa.estimation.fraction_block import Block
+from pet_tfa.grid import common_region, enclosing
 
 SAME_LESION_SHARE = 0.5
 
@@ -24,10 +25,7 @@ class Finding:
 
 
 def _union(a: Block, b: Block) -> Block:
-    region = tuple(
-        slice(min(s.start, t.start), max(s.stop, t.stop))
-        for s, t in zip(a.region, b.region, strict=True)
-    )
+    region = enclosing([a.region, b.region])
     return Block(region, np.maximum(a.over(region), b.over(region)))
 
 
@@ -42,7 +40,7 @@ def disjoint(findings: Iterable[Finding]) -> list[Finding]:
         block = finding.block
         whole = block.fraction.sum()
         for number, earlier in enumerate(kept):
-            if intersection(block.region, earlier.block.region) is None:
+            if common_region(block.region, earlier.block.region) is None:
                 continue
             theirs = earlier.block.over(block.region)
             shared = np.minimum(theirs, block.fraction).sum()

@@ -7,22 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import Index, relative_to
-from pet_tfa.grid import Region, bounding_region
+from pet_tfa.estimation.boundary.prompts import Index
+from pet_tfa.grid import Region, absolute, bounding_region, common_region, relative, voxel_region
 from pet_tfa.result import FRACTION_TOLERANCE
 
 CORE_FRACTION = 0.3
 """Voxels above this hold a lesion together; weaker ones only fringe it."""
 
 FRINGE_VOXELS = 3
-
-
-def intersection(a: Region, b: Region) -> Region | None:
-    """The voxels that two blocks share, if any."""
-    shared = tuple(
-        slice(max(s.start, t.start), min(s.stop, t.stop)) for s, t in zip(a, b, strict=True)
-    )
-    return shared if all(axis.start < axis.stop for axis in shared) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +32,20 @@ class Block:
     def over(self, region: Region) -> np.ndarray:
         """The fractions over another region."""
         values = np.zeros([axis.stop - axis.start for axis in region], np.float32)
-        if shared := intersection(self.region, region):
-            values[relative_to(shared, region)] = self.fraction[relative_to(shared, self.region)]
+        if shared := common_region(self.region, region):
+            values[relative(shared, region)] = self.fraction[relative(shared, self.region)]
         return values
 
     def at(self, index: Index) -> float:
         """The fraction of one voxel."""
-        return self.over(tuple(slice(i, i + 1) for i in index)).item()
+        return self.over(voxel_region(index)).item()
 
     def trimmed(self) -> Block | None:
         """The smallest block with the same content, or None if that is nothing."""
         used = bounding_region(self.fraction > 0)
         if used is None:
             return None
-        region = tuple(
-            slice(outer.start + inner.start, outer.start + inner.stop)
-            for outer, inner in zip(self.region, used, strict=True)
-        )
-        return Block(region, self.fraction[used])
+        return Block(absolute(used, self.region), self.fraction[used])
 
     def firm_part(self, near: Region, level: float) -> Block:
         """Where what is above ``level`` falls apart, the share of the part at or nearest ``near``.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import relative_to, smoothed
+from pet_tfa.estimation.boundary.prompts import smoothed
 from pet_tfa.estimation.boundary.traits import Traits
 from pet_tfa.estimation.detection.score_map import ScoreMap
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, grow_region, relative
 
 LOWEST_CONTRAST = 1.4
 """Noise in an even organ reaches nearly this multiple of the tissue around it."""
@@ -109,7 +109,7 @@ def goes_on_beyond(lesion: Block, box: Region, values: np.ndarray, spacing_mm: n
     floor = float(np.quantile(height, 0.1))
     is_tumorous = height > floor + 0.6 * (np.median(height[core]) - floor)
     continued = 0
-    for axis, span in enumerate(relative_to(box, wide)):
+    for axis, span in enumerate(relative(box, wide)):
         for face, beyond in ((span.start, -steps[axis]), (span.stop - 1, steps[axis])):
             if min(face, face + beyond) >= 0 and max(face, face + beyond) < core.shape[axis]:
                 continued += (core.take(face, axis) & is_tumorous.take(face + beyond, axis)).sum()

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import relative_to
 from pet_tfa.estimation.detection.detector_input import average_into
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.upright import Upright
-from pet_tfa.grid import Grid, grow_region
+from pet_tfa.grid import Grid, grow_region, relative
 from pet_tfa.result import FRACTION_TOLERANCE
 from pet_tfa.scan import Scan
 
@@ -56,4 +55,4 @@ class WorkingVolume:
             slice(a.start * n, a.stop * n) for a, n in zip(wide, self.binning, strict=True)
         )
         inside = grow_region(whole, 0, self.upright.grid.shape)
-        return Block(inside, fine[relative_to(inside, whole)])
+        return Block(inside, fine[relative(inside, whole)])

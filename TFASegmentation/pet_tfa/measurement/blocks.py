@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, common_region, enclosing, grow_region, relative
 from pet_tfa.result import Lesion
 
 
@@ -59,28 +59,3 @@ def sample_plane(
     sampled = np.zeros(shape, np.float32)
     sampled[inside] = map_coordinates(values, indices[:, inside], order=1, mode="nearest")
     return sampled
-
-
-def enclosing(regions: Iterable[Region]) -> Region:
-    """The smallest block that holds all of these."""
-    return tuple(
-        slice(min(axis.start for axis in axes), max(axis.stop for axis in axes))
-        for axes in zip(*regions, strict=True)
-    )
-
-
-def common_region(first: Region, second: Region) -> Region | None:
-    """The block that two blocks share, or None."""
-    common = tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    )
-    return common if all(axis.start < axis.stop for axis in common) else None
-
-
-def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:
-    """Where a block lies in an array that covers ``outer``, refined by ``factors``."""
-    return tuple(
-        slice(int((axis.start - base.start) * factor), int((axis.stop - base.start) * factor))
-        for axis, base, factor in zip(region, outer, factors, strict=True)
-    )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pet_tfa.grid import Grid, Region, bounding_region
+from pet_tfa.grid import Grid, Region, absolute, bounding_region
 from pet_tfa.measurement.blocks import lesion_patch, sample_plane
 from pet_tfa.measurement.levels import without_plateaus
 from pet_tfa.measurement.polygons import Slicing, Structure
@@ -75,10 +75,7 @@ def _on_slices(lesion: Lesion, scan_grid: Grid, slices: SliceStack) -> Lesion:
             plane += sample_plane(fraction, first + depth_mm * steps[0], steps[1:], plane.shape)
         plane /= len(depths_mm)
     used = bounding_region(sampled) or (slice(0, 1),) * 3
-    region = tuple(
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for outer, inner in zip(region, used, strict=True)
-    )
+    region = absolute(used, region)
     return replace(lesion, region=region, fraction=sampled[used])
 
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pet_tfa.grid import Grid, grow_region
-from pet_tfa.measurement.blocks import relative
+from pet_tfa.grid import Grid, grow_region, relative
 from pet_tfa.measurement.levels import centroid_index
 from pet_tfa.measurement.partial_volume import corrected_mean
 from pet_tfa.result import Estimate, Lesion

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pet_tfa.grid import grow_region
-from pet_tfa.measurement.blocks import relative
+from pet_tfa.grid import grow_region, relative
 from pet_tfa.result import Lesion
 from pet_tfa.scan import Scan
 

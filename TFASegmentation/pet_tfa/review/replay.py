@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from pet_tfa.measurement.blocks import common_region
+from pet_tfa.grid import common_region, voxel_region
 from pet_tfa.result import Lesion
 from pet_tfa.review import adding, by_hand, shapes, trimming
 from pet_tfa.review.adding import NEW
@@ -152,5 +152,5 @@ class Replay:
             return True
         regions = [lesion.region for lesion in step.lesions]
         if step.kind in (TUMOR, NOT_TUMOR) and self._outliner.covers(step.mm):
-            regions.append(shapes.voxel_region(self._outliner.voxel(step.mm)))
+            regions.append(voxel_region(self._outliner.voxel(step.mm)))
         return any(common_region(a, b.region) for a in regions for b in earlier.lesions)

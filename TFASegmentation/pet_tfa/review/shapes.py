@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pet_tfa.grid import Region, bounding_region
-from pet_tfa.measurement.blocks import common_region, enclosing, fraction_in
+from pet_tfa.grid import Region, absolute, bounding_region, common_region, enclosing, voxel_region
+from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Lesion
 
 INSIDE_FRACTION = 0.3
@@ -39,11 +39,6 @@ def same(first: Lesion, second: Lesion) -> bool:
     return overlap > 0 and overlap >= min(size(first), size(second)) / 2
 
 
-def voxel_region(voxel: Sequence[int]) -> Region:
-    """The block of one voxel."""
-    return tuple(slice(index, index + 1) for index in voxel)
-
-
 def fraction_at(lesion: Lesion, voxel: Sequence[int]) -> float:
     """The lesion's share of one voxel of the scan."""
     return fraction_in(voxel_region(voxel), [lesion]).item()
@@ -61,10 +56,7 @@ def reshaped(lesion: Lesion, region: Region, fraction: np.ndarray) -> Lesion | N
         interval = (interval[0] * ratio, interval[1] * ratio)
     else:
         interval = None
-    region = tuple(
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for outer, inner in zip(region, used, strict=True)
-    )
+    region = absolute(used, region)
     fraction = np.ascontiguousarray(fraction[used], np.float32)
     return replace(lesion, region=region, fraction=fraction, mtv_interval_ml=interval)
 

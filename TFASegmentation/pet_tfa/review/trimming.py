@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import grow_region
+from pet_tfa.grid import grow_region, voxel_region
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Lesion
 from pet_tfa.review import shapes
@@ -46,7 +46,7 @@ def trim(
         not_at: The "not tumor" points that came earlier.
     """
     voxel = outliner.voxel(step.mm)
-    near = grow_region(shapes.voxel_region(voxel), 1, outliner.scan.grid.shape)
+    near = grow_region(voxel_region(voxel), 1, outliner.scan.grid.shape)
     lesion = max(
         (each for each in lesions if fraction_in(near, [each]).any()),
         key=lambda each: (shapes.fraction_at(each, voxel), fraction_in(near, [each]).sum()),
@@ -113,7 +113,7 @@ def _seeds(
     hottest_first = sorted(peaks, key=lambda focus: -uptake[peaks[focus]])
 
     click = tuple(index - axis.start for index, axis in zip(voxel, region, strict=True))
-    around = foci[grow_region(shapes.voxel_region(click), 1, foci.shape)]
+    around = foci[grow_region(voxel_region(click), 1, foci.shape)]
     owned = {int(foci[tuple(np.floor(grid.to_index(p) + 0.5).astype(int))]): p for p in own[::-1]}
 
     def seed(focus: int) -> Point:

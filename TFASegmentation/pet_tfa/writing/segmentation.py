@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pet_tfa.grid import Grid
+from pet_tfa.grid import Grid, common_region, enclosing, relative
 from pet_tfa.measurement import Segment, Segments
-from pet_tfa.measurement.blocks import common_region, enclosing, relative
 from pet_tfa.writing.compression import gzipped
 from pet_tfa.writing.marks import MARK
 

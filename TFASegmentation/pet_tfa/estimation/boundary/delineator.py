@@ -21,9 +21,9 @@ from pet_tfa.estimation.boundary.prompts import (
 )
 from pet_tfa.estimation.boundary.resolution import TYPICAL_MM
 from pet_tfa.estimation.boundary.splitting import Refusal
-from pet_tfa.estimation.fraction_block import CORE_FRACTION, Block, intersection
+from pet_tfa.estimation.fraction_block import CORE_FRACTION, Block
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
-from pet_tfa.grid import Region, bounding_region, grow_region
+from pet_tfa.grid import Region, bounding_region, common_region, grow_region
 
 SMALLEST_WINDOW = 32
 CONTEXT_VOXELS = 6
@@ -172,7 +172,7 @@ class Delineator:
         limit = around(prompt.seed, LARGEST_LESION_MM / 2 / self.spacing_mm, shape)
         region = around(prompt.seed, 9, shape)
         if extent is not None:
-            region = intersection(grow_region(extent, 2, shape), limit) or region
+            region = common_region(grow_region(extent, 2, shape), limit) or region
         near = around(prompt.seed, 1, shape)
         while True:
             pieces = self.fractions(region, prompt).lesions()
@@ -182,7 +182,7 @@ class Delineator:
             lesion = lesion.firm_part(near, FIRM_FRACTION)
             if not self.is_plausible(lesion):
                 return None
-            wider = intersection(self._widened(region, lesion), limit)
+            wider = common_region(self._widened(region, lesion), limit)
             if wider is None or wider == region:
                 return lesion
             region = wider

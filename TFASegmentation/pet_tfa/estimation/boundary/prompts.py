@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
 from pet_tfa.gaussian import FWHM_PER_SIGMA
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, grow_region, relative, voxel_region
 
 Index = tuple[int, ...]
 
@@ -50,19 +50,12 @@ def smoothed(values: np.ndarray, region: Region, spacing_mm: np.ndarray) -> np.n
     sigma = SMOOTHING_SIGMA_MM / spacing_mm
     wide = grow_region(region, 3 * sigma + 1, values.shape)
     smooth = ndimage.gaussian_filter(values[wide].astype(np.float32), sigma, truncate=3)
-    return smooth[relative_to(region, wide)]
-
-
-def relative_to(region: Region, outer: Region) -> Region:
-    """A block's place within a block that holds it."""
-    return tuple(
-        slice(a.start - b.start, a.stop - b.start) for a, b in zip(region, outer, strict=True)
-    )
+    return smooth[relative(region, wide)]
 
 
 def around(index: Index, reach: np.ndarray | int, shape: tuple[int, ...]) -> Region:
     """The block within ``reach`` voxels of a voxel."""
-    return grow_region(tuple(slice(i, i + 1) for i in index), reach, shape)
+    return grow_region(voxel_region(index), reach, shape)
 
 
 def peak_prompt(

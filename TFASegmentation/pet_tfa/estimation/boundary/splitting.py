@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import Index, around, relative_to, smoothed
+from pet_tfa.estimation.boundary.prompts import Index, around, smoothed
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, enclosing, grow_region, relative, voxel_region
 
 OWN_FOCUS_SHARE = 0.5
 """A point stands for the peak above it if it has this share of that peak's uptake."""
@@ -44,8 +44,7 @@ class Terrain:
     def __init__(
         self, values: np.ndarray, spacing_mm: np.ndarray, region: Region, points: Sequence[Index]
     ) -> None:
-        corners = np.array([*points, [a.start for a in region], [a.stop - 1 for a in region]])
-        whole = tuple(map(slice, corners.min(0).tolist(), (corners.max(0) + 1).tolist()))
+        whole = enclosing([region, *map(voxel_region, points)])
         self._outer, self._region = grow_region(whole, 2, values.shape), region
         self._corner = np.array([axis.start for axis in self._outer])
         self._spacing_mm = spacing_mm
@@ -73,14 +72,14 @@ class Terrain:
             its_side = self._squared_mm(point) < self._squared_mm(start)
             kept &= ~(its_side & (self._height <= VALLEY_MARGIN * valley))
             kept[point] = False
-        return kept[relative_to(self._region, self._outer)]
+        return kept[relative(self._region, self._outer)]
 
     def hottest_apart(self, core: np.ndarray, refused: Sequence[Index]) -> Index | None:
         """The hottest peak in a mask over the block that no refused point stands for, if any."""
         peaks = self._height == ndimage.maximum_filter(self._height, 3)
         for top in filter(None, (self._own_peak(self._local(point)) for point in refused)):
             peaks[top] = False
-        inner = relative_to(self._region, self._outer)
+        inner = relative(self._region, self._outer)
         if not (allowed := peaks[inner] & core).any():
             return None
         best = np.unravel_index(

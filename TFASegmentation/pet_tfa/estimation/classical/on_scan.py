@@ -14,7 +14,7 @@ from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.points_and_boxes import Box, voxel_at
 from pet_tfa.estimation.upright import Upright
-from pet_tfa.grid import Region, bounding_region, grow_region
+from pet_tfa.grid import Region, absolute, bounding_region, grow_region, voxel_region
 from pet_tfa.scan import Scan
 
 CLICK_REACHES_MM = (50.0, 100.0)
@@ -64,20 +64,15 @@ def _clicked_within(method: str, scan: Scan, index: Index, region: Region, boxed
     fraction[near] = own * classical.segment(method, crop, spacing_mm, is_suv=scan.is_suv)
     labels, _ = ndimage.label(fraction > 0)
     label = next((labels[anchor] for anchor in lesion.anchors if labels[anchor]), 0)
-    on_scan = tuple(
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for outer, inner in zip(region, near, strict=True)
-    )
-    return Block(on_scan, (fraction * (labels == label))[near])
+    return Block(absolute(near, region), (fraction * (labels == label))[near])
 
 
 def _clicked(method: str, scan: Scan, index: Index, box: Region | None) -> tuple[Block, bool]:
     """A click's lesion, and whether it goes on beyond the widest reach."""
     if box is not None:
         return _clicked_within(method, scan, index, box, boxed=True), False
-    voxel = tuple(slice(i, i + 1) for i in index)
     for reach_mm in CLICK_REACHES_MM:
-        region = grow_region(voxel, reach_mm / scan.grid.spacing_mm, scan.grid.shape)
+        region = grow_region(voxel_region(index), reach_mm / scan.grid.spacing_mm, scan.grid.shape)
         block = _clicked_within(method, scan, index, region, boxed=False)
         if not _is_cut(block, scan.grid.shape):
             return block, False

@@ -12,7 +12,7 @@ from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.detection.foci import EDGE, Focus
 from pet_tfa.estimation.detection.score_map import ScoreMap
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, grow_region, voxel_region
 
 SEEDS_PER_FOCUS = 4
 KEPT_CONFIDENCE = 0.6
@@ -79,7 +79,7 @@ class Outliner:
         return grow_region(tuple(spans), 0, self._delineator.values.shape)
 
     def _hottest_voxel(self, cell: np.ndarray) -> tuple[int, ...]:
-        region = self._on_scan(tuple(slice(i, i + 1) for i in cell))
+        region = self._on_scan(voxel_region(cell))
         values = self._delineator.values[region]
         offsets = np.unravel_index(values.argmax(), values.shape)
         return tuple(axis.start + int(i) for axis, i in zip(region, offsets, strict=True))

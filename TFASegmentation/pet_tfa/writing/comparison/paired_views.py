@@ -11,8 +11,8 @@ import numpy as np
 from pet_tfa.follow_up import Comparison, LesionChange
 from pet_tfa.follow_up.places import region_around
 from pet_tfa.follow_up.visit import Visit
-from pet_tfa.grid import Grid
-from pet_tfa.measurement.blocks import common_region, lesion_patch, sample_plane
+from pet_tfa.grid import Grid, common_region
+from pet_tfa.measurement.blocks import lesion_patch, sample_plane
 from pet_tfa.measurement.levels import MTV_COLOR, mtv_level, without_plateaus
 from pet_tfa.writing.pictures import bright_value
 from pet_tfa.writing.views import EXCLUDED_COLOR, Outline, View, projections
