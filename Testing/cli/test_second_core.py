@@ -41,3 +41,19 @@ def test_pieces_made_ahead_come_whole_and_in_order(most_bytes, monkeypatch):
     pieces = [os.urandom(10) for _ in range(8)]
     with compression.made_ahead(iter(pieces)) as again:
         assert list(again) == pieces
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGCHLD")
+def test_reading_and_workers_do_without_their_childrens_exit_status(tmp_path):
+    script = (
+        "import signal, sys; signal.signal(signal.SIGCHLD, signal.SIG_IGN)\n"
+        "from pet_tfa.cli import main\n"
+        "from pet_tfa.parallel import run_tasks; from support import tasks\n"
+        "code = main(sys.argv[1:])\n"
+        "print(sorted(run_tasks(tasks.die_on_three, [2, 3], jobs=2, on_crash=str)))\n"
+        "sys.exit(code)"
+    )
+    child = start_python("-c", script, "estimate", write_series(tmp_path / "pet"), "-o", tmp_path)
+    out, err = child.communicate()
+    assert child.returncode == 0 and "Traceback" not in err
+    assert "[(2, 4), (3, '3')]" in out and (tmp_path / "result.json").exists()

@@ -15,9 +15,15 @@ Result = TypeVar("Result")
 
 
 def can_fork() -> bool:
-    """Only on Linux, and only before other threads are running."""
+    """Only on Linux, before other threads are running, and if nothing else reaps the child.
+
+    A parent that ignores SIGCHLD passes that on, and the system then keeps no exit status.
+    """
     return (
-        hasattr(os, "memfd_create") and threading.active_count() == 1 and "torch" not in sys.modules
+        hasattr(os, "memfd_create")
+        and threading.active_count() == 1
+        and "torch" not in sys.modules
+        and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
     )
 
 
