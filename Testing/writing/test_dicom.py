@@ -12,7 +12,7 @@ from pet_tfa.reading import list_structures, read_delineation, read_scan
 from pet_tfa.result import Estimate
 from pet_tfa.scan import DicomSource
 from pet_tfa.writing import write_results
-from support.dicom_builders import enhanced_pet, item, pet_slices
+from support.dicom_builders import edit, enhanced_pet, item, pet_slices, write_slices
 from support.estimates import (
     awkward_shapes,
     ball,
@@ -276,3 +276,19 @@ def test_images_that_share_a_uid_are_not_cited_and_a_warning_says_why(tmp_path):
     assert "repeat a SOPInstanceUID, so a viewer may not link" in warning
     assert all(b"2.25.1234\0" not in (tmp_path / name).read_bytes() for name in OBJECTS)
     assert errors_in(tmp_path) == []
+
+
+@pytest.mark.parametrize("is_lossy", [False, True])
+def test_the_marks_of_lossy_compression_on_any_slice_are_carried_over(tmp_path, is_lossy):
+    grid = centred_grid()
+    slices = pet_slices(1 + ball(grid, CENTRE, 9), grid)
+    steps = {"Ratio": [4, 12.5], "Method": ["ISO_14495_1", "ISO_15444_1"]} if is_lossy else {}
+    marks = {"": "01" if is_lossy else "00", **steps}
+    edit(slices[5], **{f"LossyImageCompression{end}": value for end, value in marks.items()})
+    scan = read_scan(write_slices(tmp_path / "pet", slices))
+    assert any("with loss" in warning for warning in scan.warnings) == is_lossy
+    out = write_results(Estimate(scan, (lesion_from(ball(grid, CENTRE, 9)),)), tmp_path / "out")
+    for name in ("seg.dcm", "fraction.dcm"):
+        written = {e.keyword: e.value for e in pydicom.dcmread(out / name) if "Lossy" in e.keyword}
+        assert written == {f"LossyImageCompression{end}": value for end, value in marks.items()}
+    assert errors_in(out) == []

@@ -13,6 +13,7 @@ from pet_tfa.reading.circumstances import with_circumstances
 from pet_tfa.reading.dicom.files import Listing
 from pet_tfa.reading.dicom.frames import Frame, frames_of
 from pet_tfa.reading.dicom.geometry import stack
+from pet_tfa.reading.dicom.lossy import worst_loss
 from pet_tfa.reading.dicom.pixels import stored_frames
 from pet_tfa.reading.dicom.series import (
     PET_CLASSES,
@@ -61,7 +62,7 @@ def scan_from_listing(listing: Listing, wanted: str | None, overrides: SuvOverri
         flaw = f"the series is uncorrected for attenuation: {reason}"
     if flaw:
         warnings.append(f"Boundaries and volumes are unreliable, because {flaw}.")
-    if series.tags.text("LossyImageCompression") == "01":
+    if worst_loss(file.header for file in series.files):
         warnings.append("The images were compressed with loss, which changes their values.")
 
     scales = scales_of(frames)

@@ -104,10 +104,10 @@ def _completed(
         SamplesPerPixel=1,
         PhotometricInterpretation="MONOCHROME2",
         PixelRepresentation=0,
-        LossyImageCompression="00",
         PresentationLUTShape="IDENTITY",
     )
     result.update(content)
+    result.update(source.marks_of_loss())
     result.update(frame_groups([(frame.segment, frame.index) for frame in frames], grid, source))
     result.add(DataElement("PixelData", "OB", data + b"\0" * (len(data) % 2)))
     source.adopt(result, [segment.get("SegmentDescription", "") for segment in segments])

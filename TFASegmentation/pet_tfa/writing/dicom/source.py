@@ -10,6 +10,7 @@ from pydicom import Dataset
 from pydicom.uid import PositronEmissionTomographyImageStorage
 
 from pet_tfa.grid import Grid
+from pet_tfa.reading.dicom.lossy import worst_loss
 from pet_tfa.scan import DicomSource
 from pet_tfa.writing.dicom.elements import EQUIPMENT, dataset, new_uid
 from pet_tfa.writing.dicom.identity import Identity
@@ -90,6 +91,16 @@ class Source:
         except (AttributeError, IndexError, ValueError):
             shift = 0
         return grid.to_lps(indices + np.array([shift if abs(shift) < 0.5 else 0, 0, 0]))
+
+    def marks_of_loss(self) -> Dataset:
+        """What a Segmentation repeats of the images' lossy compression (PS3.3 C.8.20.2.2)."""
+        loss = worst_loss(self.images.headers)
+        marks = dataset(LossyImageCompression="01" if loss else "00")
+        if loss and loss.ratios:
+            marks.update(dataset(LossyImageCompressionRatio=[f"{r:.8g}" for r in loss.ratios]))
+        if loss and loss.methods:
+            marks.update(dataset(LossyImageCompressionMethod=loss.methods))
+        return marks
 
     def new_object(self, sop_class: str, modality: str, series_number: int, title: str) -> Dataset:
         """The start of an object that is alone in a new series."""
