@@ -83,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ct-registration",
         type=options.path,
         metavar="FILE",
-        help="a DICOM spatial registration, for a CT in another frame of reference",
+        help="a rigid DICOM spatial registration between the scan and the CT",
     )
 
 

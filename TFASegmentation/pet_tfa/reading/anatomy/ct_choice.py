@@ -10,13 +10,15 @@ import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.reading.anatomy.ct_series import CtSeries, ct_series_in
-from pet_tfa.reading.anatomy.spatial_registration import Space, registered
+from pet_tfa.reading.anatomy.spatial_registration import Space, moves, registered
 from pet_tfa.reading.dicom.files import DicomFile, Listing
 from pet_tfa.reading.dicom.tags import Tags
-from pet_tfa.scan import Scan
+from pet_tfa.scan import DicomSource, Scan
 
-Registrations = Callable[[], Sequence[DicomFile]]
-"""Lists the files among which to look for a registration, which is seldom needed."""
+_NOT_APPLIED = (
+    "The study holds a spatial registration between the scan and the CT. It was not applied, "
+    "since they share a frame of reference; to apply it, give it with --ct-registration."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Link:
     series: CtSeries
     scan_to_ct: np.ndarray
     relation: str
+    warnings: tuple[str, ...] = ()
 
 
 def choose_ct(
@@ -64,22 +67,45 @@ def choose_ct(
     ]
 
 
-def link_by_headers(series: CtSeries, scan: Scan, registrations: Registrations) -> Link:
-    """Relate a series to the scan by their frame of reference, or else by a registration."""
-    ct = Space.of([frame.file.header for frame in series.frames])
-    pet = Space.of(scan.dicom.headers) if scan.dicom else None
-    if pet is None or not pet.frame or not ct.frame:
+def link_by_headers(series: CtSeries, scan: Scan, files: Sequence[DicomFile]) -> Link:
+    """Relate a series to the scan by their frame, or else by a registration among ``files``."""
+    if scan.dicom is None:
         return Link(series, np.eye(4), "assumed")
-    if pet.frame == ct.frame:
-        return Link(series, np.eye(4), "frame-of-reference")
-    if (matrix := registered(registrations(), pet, ct)) is not None:
+    pet, ct = _spaces(scan.dicom, series)
+    if pet.frame and pet.frame == ct.frame:
+        try:
+            is_moved = (matrix := registered(files, pet, ct)) is not None and moves(matrix)
+        except InputError:
+            is_moved = True
+        return Link(series, np.eye(4), "frame-of-reference", (_NOT_APPLIED,) * is_moved)
+    if (matrix := registered(files, pet, ct)) is not None:
         return Link(series, matrix, "registration")
-    is_deformable = any("DeformableRegistrationSequence" in f.header for f in registrations())
+    if not pet.frame or not ct.frame:
+        return Link(series, np.eye(4), "assumed")
+    is_deformable = any("DeformableRegistrationSequence" in file.header for file in files)
     raise InputError(
         f"{series} is in another frame of reference ({ct.frame}) than the scan ({pet.frame}), and "
         f"no {'rigid ' * is_deformable}DICOM spatial registration relates the two. Give one with "
         "--ct-registration or, in Slicer, put the CT under a rigid transform."
     )
+
+
+def link_by_registration(series: CtSeries, scan: Scan, files: Sequence[DicomFile]) -> Link:
+    """Relate a series to the scan by the registration that the user named, and by nothing else."""
+    if scan.dicom is None:
+        raise InputError(
+            "The registration cannot be used: the scan is not DICOM, so nothing says which of its "
+            "matrices is the scan's. Give the scan's DICOM series, or leave out --ct-registration."
+        )
+    pet, ct = _spaces(scan.dicom, series)
+    if (matrix := registered(files, pet, ct)) is not None:
+        return Link(series, matrix, "registration")
+    remedy = (
+        "They share a frame of reference, so they need none: leave out --ct-registration."
+        if pet.frame and pet.frame == ct.frame
+        else "If it cites other images of the scan's study, keep those in the scan's folder."
+    )
+    raise InputError(f"The registration given does not relate {series} to the scan. {remedy}")
 
 
 def patient_warnings(link: Link, scan: Scan) -> list[str]:
@@ -97,6 +123,10 @@ def patient_warnings(link: Link, scan: Scan) -> list[str]:
             "Give this patient's CT."
         )
     return ["The CT's PatientID is not the scan's. Make sure that both are of one patient."]
+
+
+def _spaces(scan: DicomSource, series: CtSeries) -> tuple[Space, Space]:
+    return Space.of(scan.headers), Space.of([frame.file.header for frame in series.frames])
 
 
 def _list(series: Sequence[CtSeries]) -> str:

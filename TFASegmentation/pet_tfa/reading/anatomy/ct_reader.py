@@ -15,9 +15,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pet_tfa.errors import InputError
-from pet_tfa.reading.anatomy.ct_choice import Link, choose_ct, link_by_headers, patient_warnings
+from pet_tfa.reading.anatomy.ct_choice import (
+    Link,
+    choose_ct,
+    link_by_headers,
+    link_by_registration,
+    patient_warnings,
+)
+from pet_tfa.reading.anatomy.ct_series import CtSeries
 from pet_tfa.reading.anatomy.planning_ct import PlanningCt, key_of
-from pet_tfa.reading.anatomy.spatial_registration import rigid
+from pet_tfa.reading.anatomy.spatial_registration import is_registration, rigid
 from pet_tfa.reading.dicom import files
 from pet_tfa.reading.dicom.frames import Frame
 from pet_tfa.reading.dicom.pixels import stored_frames
@@ -29,6 +36,7 @@ _ASSUMED = (
     "The scan or the CT has no DICOM frame of reference, so their coordinates are taken to be the "
     "same. Check the fused pictures."
 )
+_REPLACED = "The registration given was not applied: the CT's transform replaces it."
 
 
 def read_ct(
@@ -47,8 +55,8 @@ def read_ct(
             or a list of files.
         scan: The PET scan whose contours are to go on the CT.
         series: Number, description or UID of the CT series, where several would fit.
-        registration: A DICOM spatial registration, or a folder that holds it, for a CT in another
-            frame of reference. By default one is looked for in ``source``.
+        registration: A DICOM spatial registration, or a folder that holds it, which is applied
+            or refused. By default one is looked for in ``source``, for a CT in another frame.
         scan_path: What the scan was read from. If that is a folder or zip, a registration is
             looked for there too.
         scan_to_ct: A rigid 4x4 matrix that takes the scan's LPS points, in mm, to the CT's. It
@@ -61,28 +69,42 @@ def read_ct(
     given = None if scan_to_ct is None else rigid(scan_to_ct, "The CT's transform")
     with ExitStack() as archives:
         listing = _list(source, archives)
-
-        @cache
-        def registrations() -> Sequence[files.DicomFile]:
-            if registration is not None:
-                return _list(registration, archives).files
-            if scan_path is not None and (
-                os.path.isdir(scan_path) or zipfile.is_zipfile(scan_path)
-            ):
-                return [*listing.files, *_list(scan_path, archives).files]
-            return listing.files
+        named = [] if registration is None else _registrations(registration, archives)
+        relate: Callable[[CtSeries], Link]
+        if given is not None:
+            replaced = (_REPLACED,) * bool(named)
+            relate = partial(Link, scan_to_ct=given, relation="transform", warnings=replaced)
+        else:
+            around = list(listing.files)
+            if scan.dicom and scan_path and scan_path != source and _is_study(scan_path):
+                around += _list(scan_path, archives).files
+            if named:
+                images = [file for file in around if not is_registration(file)]
+                relate = partial(link_by_registration, scan=scan, files=named + images)
+            else:
+                relate = partial(link_by_headers, scan=scan, files=around)
 
         with reading(source if isinstance(source, str | os.PathLike) else os.curdir):
-            link, warnings = choose_ct(
-                listing,
-                series,
-                partial(link_by_headers, scan=scan, registrations=registrations)
-                if given is None
-                else partial(Link, scan_to_ct=given, relation="transform"),
-            )
-            ct = _placed(link, scan, warnings + patient_warnings(link, scan))
+            link, warnings = choose_ct(listing, series, relate)
+            ct = _placed(link, scan, [*warnings, *link.warnings, *patient_warnings(link, scan)])
         weakref.finalize(ct.read_slice, archives.pop_all().close)
     return ct
+
+
+def _is_study(path: PathLike) -> bool:
+    return os.path.isdir(path) or zipfile.is_zipfile(path)
+
+
+def _registrations(source: PathLike, archives: ExitStack) -> list[files.DicomFile]:
+    """The files of a place that must hold a spatial registration."""
+    with reading(source) as path:
+        file = None if path.is_dir() else files.read_file(path)
+        found = [file] if file else _list(path, archives).files if _is_study(path) else []
+    if any(map(is_registration, found)):
+        return found
+    if any("DeformableRegistrationSequence" in file.header for file in found):
+        raise InputError(f"{path} is a deformable registration. Give a rigid one.")
+    raise InputError(f"{path} holds no DICOM spatial registration. Give one, of modality REG.")
 
 
 def _list(source: PathLike | Iterable[PathLike], archives: ExitStack) -> files.Listing:
@@ -98,10 +120,7 @@ def _list(source: PathLike | Iterable[PathLike], archives: ExitStack) -> files.L
                 raise InputError(f"{path} is empty. Give the folder of a CT series.")
             return files.list_folder(path)
         if (file := files.read_file(path)) is not None:
-            is_registration = file.tags.code("Modality") == "REG"
-            return (
-                files.Listing(str(path), [file]) if is_registration else files.list_series_of(file)
-            )
+            return files.list_series_of(file)
         if zipfile.is_zipfile(path):
             return archives.enter_context(files.list_archive(path))
     raise InputError(f"{path} is not DICOM. Contours can only cite the images of a DICOM CT.")

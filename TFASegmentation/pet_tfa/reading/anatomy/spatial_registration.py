@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from pydicom import Dataset
 
 from pet_tfa.errors import InputError
+from pet_tfa.reading.delineations.cited_images import find_cited
 from pet_tfa.reading.dicom.files import DicomFile
 from pet_tfa.reading.dicom.tags import Tags, named
 
+_ITEMS = "RegistrationSequence"
 _MATRIX = "FrameOfReferenceTransformationMatrix"
 _RIGID_TOLERANCE = 2e-3
 _SAME_MATRIX = 1e-3
@@ -31,26 +33,41 @@ class Space:
         return cls(Tags.of(headers[0]).text("FrameOfReferenceUID"), frozenset(uids - {""}))
 
 
-def registered(files: Iterable[DicomFile], source: Space, target: Space) -> np.ndarray | None:
+def registered(files: Sequence[DicomFile], source: Space, target: Space) -> np.ndarray | None:
     """The 4x4 matrix from ``source``'s LPS points to ``target``'s, if one of the files gives it.
+
+    Args:
+        files: The registrations, among any images that they may cite.
 
     Raises:
         InputError: The registration is not rigid, or there are several that disagree.
     """
     found = {}
-    for file in files:
-        if not file.tags.items("RegistrationSequence"):
+    for file in filter(is_registration, files):
+        from_source = _to_registered(file, source, target, files)
+        from_target = None if from_source is None else _to_registered(file, target, source, files)
+        if from_source is None or from_target is None:
             continue
-        from_source, from_target = (_to_registered(file, space) for space in (source, target))
-        if from_source is not None and from_target is not None:
-            found[file.name] = np.linalg.inv(from_target) @ from_source
-    first = next(iter(found.values()), None)
-    if any(np.abs(matrix - first).max() > _SAME_MATRIX for matrix in found.values()):
+        matrix = np.linalg.inv(from_target) @ from_source
+        # Two series of one frame that move together are being registered to a third.
+        if source.frame != target.frame or moves(matrix) or _moves_nothing(file):
+            found[file.name] = matrix
+    if _differ(list(found.values())):
         raise InputError(
             f"Several registrations relate the CT to the scan, and they differ: "
             f"{', '.join(found)}. Choose one with --ct-registration."
         )
-    return first
+    return next(iter(found.values()), None)
+
+
+def is_registration(file: DicomFile) -> bool:
+    """Whether a file is a spatial registration, and not a deformable one."""
+    return _ITEMS in file.header
+
+
+def moves(matrix: np.ndarray) -> bool:
+    """Whether a 4x4 matrix is more than the identity."""
+    return _differ([matrix, np.eye(4)])
 
 
 def rigid(matrix: ArrayLike, name: str) -> np.ndarray:
@@ -67,23 +84,59 @@ def rigid(matrix: ArrayLike, name: str) -> np.ndarray:
     )
 
 
-def _to_registered(file: DicomFile, space: Space) -> np.ndarray | None:
-    """From a series into the registration's own frame of reference (DICOM PS3.3, C.20.2)."""
-    items = file.tags.items("RegistrationSequence")
-    by_images = [item for item in items if _cited(item) & space.images]
-    by_frame = [item for item in items if item.text("FrameOfReferenceUID") == space.frame]
-    if not by_images + by_frame:
-        return np.eye(4) if file.tags.text("FrameOfReferenceUID") == space.frame else None
-    steps = (by_images + by_frame)[0].item("MatrixRegistrationSequence").items("MatrixSequence")
+def _to_registered(
+    file: DicomFile, space: Space, other: Space, known: Sequence[DicomFile]
+) -> np.ndarray | None:
+    """From a series into the registration's own frame of reference (DICOM PS3.3, C.20.2).
+
+    An item that cites the series goes first, then one for its whole frame, and then one that cites
+    a third series of that frame.
+    """
+    items = file.tags.items(_ITEMS)
+    fitting = [item for item in items if _cited(item) & space.images]
+    if not fitting and space.frame:
+        free = (item for item in items if not _cited(item) & other.images)
+        fitting = [item for item in free if _frame_of(item, file, known) == space.frame]
+        fitting = [item for item in fitting if not _cited(item)] or fitting
+    if not fitting:
+        is_own = space.frame and file.tags.text("FrameOfReferenceUID") == space.frame
+        return np.eye(4) if is_own else None
+    matrices = [_matrix(item, file) for item in fitting]
+    if _differ(matrices):
+        raise InputError(
+            f"The registration {file.name} has several matrices for one frame of reference, and "
+            "does not say which is for these images. Export it again for the scan and this CT."
+        )
+    return rigid(matrices[0], f"The registration {file.name}")
+
+
+def _frame_of(item: Tags, file: DicomFile, known: Sequence[DicomFile]) -> str:
+    """The frame that an item names, or else that of the images which it cites."""
+    if (frame := item.text("FrameOfReferenceUID")) or not (cited := _cited(item)):
+        return frame
+    images = [image for image in known if image.tags.text("SOPInstanceUID") in cited]
+    images = images or [frame.file for frame in find_cited(file, min(cited))]
+    return images[0].tags.text("FrameOfReferenceUID") if images else ""
+
+
+def _matrix(item: Tags, file: DicomFile) -> np.ndarray:
+    steps = item.item("MatrixRegistrationSequence").items("MatrixSequence")
     if not steps or any(len(step.numbers(_MATRIX)) != 16 for step in steps):
         raise InputError(f"{file.name} has no usable {named(_MATRIX)}. Export it again.")
     matrix = np.eye(4)
     for step in steps:  # The first item is applied first.
         matrix = np.reshape(step.numbers(_MATRIX), (4, 4)) @ matrix
-    return rigid(matrix, f"The registration {file.name}")
+    return matrix
+
+
+def _moves_nothing(file: DicomFile) -> bool:
+    return not any(moves(_matrix(item, file)) for item in file.tags.items(_ITEMS))
+
+
+def _differ(matrices: Sequence[np.ndarray]) -> bool:
+    return any(np.abs(matrix - matrices[0]).max() > _SAME_MATRIX for matrix in matrices)
 
 
 def _cited(item: Tags) -> set[str]:
-    return {
-        image.text("ReferencedSOPInstanceUID") for image in item.items("ReferencedImageSequence")
-    }
+    images = item.items("ReferencedImageSequence")
+    return {image.text("ReferencedSOPInstanceUID") for image in images} - {""}

@@ -22,9 +22,9 @@ MOST_ENTRIES = 5000
 _DICOM_NAME = re.compile(r"(?i)[^.]+|[^.].*\.(dcm|dicom|ima|img|\d+)")
 
 
-def find_cited(delineation: DicomFile, uid: str) -> list[Frame]:
-    """The series of that image, if it lies in the delineation's folder or in one beside it."""
-    home = Path(delineation.name).absolute().parent
+def find_cited(citing: DicomFile, uid: str) -> list[Frame]:
+    """The series of that image, if it lies in the citing file's folder or in one beside it."""
+    home = Path(citing.name).absolute().parent
     beside = _entries(home.parent, 2, home) if len(home.parts) > 2 else ()  # Never the root.
     nearby = itertools.chain(_entries(home, 2 if len(home.parts) > 1 else 0, None), beside)
     for path in itertools.islice(nearby, MOST_ENTRIES if uid else 0):
