@@ -40,9 +40,10 @@ class Scan:
         dicom: The source images, where the scan was read from DICOM.
         tracer: The radiopharmaceutical as the header names it, "FDG" for any spelling of that;
             None where it is not named.
-        uptake_time_s: From the injection to the start of the scan, where known.
+        uptake_time_s: From the injection to when the first of the counts were taken, where known.
         sul_per_suv: Lean body mass over body weight, where height, weight and sex are known.
         post_filter_mm: FWHM of the reconstruction's smoothing filter, where the header gives it.
+        nuclide: Such as "F-18" or "Ga-68", where known.
     """
 
     values: np.ndarray = field(repr=False)
@@ -55,6 +56,7 @@ class Scan:
     uptake_time_s: float | None = None
     sul_per_suv: float | None = None
     post_filter_mm: float | None = None
+    nuclide: str | None = None
 
     def __post_init__(self) -> None:
         if self.values.ndim != 3 or self.values.shape != self.grid.shape:

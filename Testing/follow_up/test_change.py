@@ -93,6 +93,7 @@ def test_percist_is_silent_on_what_is_unknown_and_on_other_tracers():
         ({}, {"resolution_mm": 8}, {}, "resolutions differ (6.0 and 8.0 mm"),
         ({}, {"resolution_mm": None}, {}, "does not record its resolution"),
         ({"tracer": "FLT"}, {}, {}, "tracers differ"),
+        ({"nuclide": "Ga-68"}, {}, {}, "differ in their nuclide (F-18, Ga-68)"),
         ({"is_suv": False}, {}, {}, "SUV is unknown for the later scan"),
         ({}, {"model": {"name": "sarcoma"}}, {}, "different models"),
         ({}, {"settings": {"at": [[0, 0, 0]]}}, {}, "only the lesions that were pointed at"),
@@ -108,7 +109,7 @@ def test_what_spoils_a_comparison_gets_one_warning(comparison, scan, estimate, i
 
     before = changed(
         comparison.visits[0],
-        {"uptake_time_s": 3600, "tracer": "FDG"},
+        {"uptake_time_s": 3600, "tracer": "FDG", "nuclide": "F-18"},
         {"resolution_mm": 6},
         {"PatientID": "a", "StudyDate": "20250101"},
     )

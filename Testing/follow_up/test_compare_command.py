@@ -14,6 +14,7 @@ from pet_tfa.cli import main
 from pet_tfa.follow_up import compare_results
 from pet_tfa.follow_up.stored import read_visit
 from pet_tfa.writing.comparison import COMPARISON_FILES, change_rows, write_comparison
+from support.cohorts import CLICK, THRESHOLD, tfa, write_series
 from support.estimates import ball, centred_grid, estimate_from
 from support.scan_pairs import Pose, Spot, centred, visit
 
@@ -167,3 +168,13 @@ def test_two_results_without_lesions_give_an_empty_table(tmp_path):
     rows, record = run(empty, empty, tmp_path / "out")
     assert rows == []
     assert record["total"]["mtv_change_ml"] == 0
+
+
+def test_the_nuclide_is_stored_and_is_known_of_a_result_that_did_not_store_it(tmp_path):
+    series = write_series(tmp_path / "pet", Radiopharmaceutical="PSMA", RadionuclideHalfLife=4062.6)
+    assert tfa("estimate", series, "-o", tmp_path, "--at", CLICK, *THRESHOLD) == 0
+    assert read_visit(tmp_path).estimate.scan.nuclide == "Ga-68"
+    record = json.loads((tmp_path / "result.json").read_text())
+    del record["scan"]["nuclide"]
+    (tmp_path / "result.json").write_text(json.dumps(record))
+    assert read_visit(tmp_path).estimate.scan.nuclide == "Ga-68"

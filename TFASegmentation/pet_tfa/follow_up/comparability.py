@@ -96,6 +96,11 @@ def _uptake(pair: Pair) -> Iterator[str]:
     before, after = scans = [visit.estimate.scan for visit in pair.visits]
     if before.tracer and after.tracer and before.tracer.casefold() != after.tracer.casefold():
         yield f"The tracers differ ({before.tracer}, {after.tracer}), so no figure is comparable."
+    elif before.nuclide and after.nuclide and before.nuclide != after.nuclide:
+        yield (
+            f"The tracers differ in their nuclide ({before.nuclide}, {after.nuclide}), so no "
+            "figure is comparable."
+        )
     if before.uptake_time_s is not None and after.uptake_time_s is not None:
         first, second = before.uptake_time_s / 60, after.uptake_time_s / 60
         if abs(second - first) > UPTAKE_DIFFERENCE_MIN:

@@ -48,7 +48,7 @@ def percist_thresholds(
 ) -> tuple[Threshold, ...]:
     """Measure every condition. The peak is each scan's hottest, not always of the same lesion."""
     rows = tuple(_thresholds(scans, livers, total, new_lesions))
-    if any(scan.tracer not in (None, "FDG") for scan in scans):
+    if any(s.tracer not in (None, "FDG") or s.nuclide not in (None, "F-18") for s in scans):
         return tuple(Threshold(row.key, row.condition, "applies to FDG only", None) for row in rows)
     return rows
 

@@ -11,8 +11,8 @@ from pet_tfa.reading.post_filter import post_filter_mm
 from pet_tfa.reading.suv.body import normalising_mass_kg, outgrows_james
 from pet_tfa.reading.suv.facts import HEIGHTS_CM, WEIGHTS_KG, Facts, SuvUnknown
 from pet_tfa.reading.suv.overrides import SuvOverrides
-from pet_tfa.reading.suv.tracer import tracer_name
-from pet_tfa.reading.suv.uptake import uptake_time_s
+from pet_tfa.reading.suv.tracer import nuclide_name, tracer_name
+from pet_tfa.reading.suv.uptake import uptake_of
 from pet_tfa.scan import Scan
 
 
@@ -22,14 +22,17 @@ def with_circumstances(scan: Scan, slices: Sequence[Tags], overrides: SuvOverrid
     try:
         own, tag = GE_TRACER.find(slices[0])
         tracer = tracer_name(facts.tracer[0], own.text(tag))
+        nuclide = nuclide_name(facts.tracer[0], tracer, overrides.half_life_s)
     except SuvUnknown:
-        tracer = None
+        tracer = nuclide = None
+    uptake = uptake_of(facts)
     sul_per_suv, warnings = _sul_per_suv(facts.scratch())
     return replace(
         scan,
         warnings=tuple(dict.fromkeys([*scan.warnings, *(warnings if scan.is_suv else [])])),
         tracer=tracer,
-        uptake_time_s=uptake_time_s(facts),
+        nuclide=nuclide,
+        uptake_time_s=uptake.to_counts_s if uptake else None,
         sul_per_suv=sul_per_suv,
         post_filter_mm=post_filter_mm(slices[0]),
     )

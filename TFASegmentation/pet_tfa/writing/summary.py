@@ -101,6 +101,7 @@ def summary(
             "uptake_time_s": _number(scan.uptake_time_s),
             "sul_per_suv": _number(scan.sul_per_suv),
             "post_filter_mm": _number(scan.post_filter_mm),
+            "nuclide": scan.nuclide,
         },
         "liver": liver and asdict(liver),
         "ct": ct and _describe_ct(ct),

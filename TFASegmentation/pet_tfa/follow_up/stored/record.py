@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from pet_tfa import limits
 from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
 from pet_tfa.measurement import LesionMeasures
+from pet_tfa.reading.suv.nuclides import nuclide_with
 from pet_tfa.writing.marks import FORMAT_NAME, FORMAT_VERSION
 
 _REQUIRED = ("mtv_ml", "x_mm", "y_mm", "z_mm")
@@ -67,6 +69,7 @@ def _record(content: dict[str, Any], path: Path) -> Record:
             "is_suv": bool(scan["is_suv"]),
             "units_note": str(scan["units_note"]),
             "tracer": str(scan.get("tracer") or "") or None,
+            "nuclide": _nuclide(scan),
             **_numbers(scan, ("uptake_time_s", "sul_per_suv", "post_filter_mm")),
         },
         estimate={
@@ -86,6 +89,15 @@ def _record(content: dict[str, Any], path: Path) -> Record:
             for row in rows
         },
     )
+
+
+def _nuclide(scan: dict[str, Any]) -> str | None:
+    """Releases that did not record it name the half-life in their note on the units."""
+    if "nuclide" in scan:
+        return str(scan["nuclide"] or "") or None
+    stated = re.search(r"half-life (\d+\.?\d*) s", str(scan["units_note"]))
+    nuclide = nuclide_with(float(stated[1])) if stated else None
+    return nuclide.name if nuclide else None
 
 
 def _measures(row: dict[str, Any]) -> LesionMeasures:

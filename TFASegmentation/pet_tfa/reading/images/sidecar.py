@@ -11,6 +11,8 @@ from typing import Any
 
 _LARGEST_BYTES = 1 << 24
 _NOT_GIVEN = ("", "n/a", "unknown")
+_NOT_PET = ("CT", "MR", "MRI", "NM", "US", "RTDOSE", "RTSTRUCT", "RTIMAGE", "SEG")
+_UNITS_OF_OTHERS = {"HU": "CT", "GY": "RTDOSE", "CGY": "RTDOSE"}
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,24 @@ class Sidecar:
         """True or false, which some writers put in quotes."""
         return {"true": True, "1": True, "false": False, "0": False}.get(self.text(key).lower())
 
-    def seconds_of_day(self, key: str) -> float | None:
+    def seconds_of_day(self, *keys: str) -> float | None:
         """A time of day. dcm2niix writes 16:07:00 as "16:07:0.000000"."""
-        text = self.text(key).rpartition("T")[2]
+        text = re.sub(r"^.*T|^\d{8}(?=\d{6})", "", self.text(*keys))
         match = re.fullmatch(r"(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?", text) or re.fullmatch(
             r"(\d\d?)(\d\d)(\d\d(?:\.\d*)?)", text
         )
         if not match or int(match[1]) > 23 or int(match[2]) > 59:
             return None
         return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3] or 0)
+
+    @property
+    def other_modality(self) -> str:
+        """What it says that its image is, if that is not PET."""
+        if (modality := self.text("Modality").upper()) in _NOT_PET:
+            return modality
+        if not modality and self.number("EchoTime", "FlipAngle") and not self.text("Units"):
+            return "MR"
+        return _UNITS_OF_OTHERS.get(self.text("Units").upper(), "")
 
 
 def sidecar_path(image: Path) -> Path:

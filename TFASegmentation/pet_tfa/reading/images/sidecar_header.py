@@ -9,8 +9,11 @@ from pydicom import DataElement, Dataset, config
 from pydicom.datadict import dictionary_VR
 
 from pet_tfa.reading.dicom.tags import Tags
+from pet_tfa.reading.dicom.vendors import vendor_of
 from pet_tfa.reading.images.sidecar import Sidecar
-from pet_tfa.reading.images.sidecar_times import time_elements
+from pet_tfa.reading.images.sidecar_times import times_of
+from pet_tfa.reading.suv.facts import Facts
+from pet_tfa.reading.suv.frame_times import mid_frame
 from pet_tfa.reading.suv.nuclides import F18, nuclide_named
 from pet_tfa.reading.suv.overrides import SuvOverrides
 from pet_tfa.reading.suv.scale import Scale
@@ -30,6 +33,7 @@ _KEYS = {
     "DecayCorrected": "ImageDecayCorrected",
     "DecayCorrectionDateTime": "ImageDecayCorrectionTime",
     "ActualFrameDuration": "FrameDuration",
+    "FrameReferenceTime": "FrameTimesStart",
     "AttenuationCorrected": "AttenuationCorrection",
 }
 
@@ -56,14 +60,14 @@ def stated_scale(sidecar: Sidecar) -> Scale | None:
 
 
 def header_of(sidecar: Sidecar, overrides: SuvOverrides) -> tuple[Tags, list[str]]:
-    """The elements that the sidecar stands for, and a warning if its dose had to be reread."""
-    times, injection = time_elements(sidecar, overrides)
+    """The elements that the sidecar stands for, and warnings about its dose and times."""
+    times = times_of(sidecar, overrides)
     dose_bq, warnings = _dose_bq(sidecar)
     tracer = _dataset(
         Radiopharmaceutical=sidecar.text("TracerName", "Radiopharmaceutical"),
         RadionuclideCodeSequence=[_dataset(CodeMeaning=sidecar.text("TracerRadionuclide"))],
         RadionuclideTotalDose=dose_bq,
-        **injection,
+        **times.injection,
     )
     nuclide = nuclide_named(sidecar.text("TracerRadionuclide"))
     nuclide = nuclide or (F18 if tracer_name(Tags.of(tracer)) == FDG else None)
@@ -80,7 +84,12 @@ def header_of(sidecar: Sidecar, overrides: SuvOverrides) -> tuple[Tags, list[str
         "AttenuationCorrected": "NO" if says_none else None,
         "RadiopharmaceuticalInformationSequence": [tracer],
     }
-    return Tags.of(_dataset(**elements | times)), warnings if overrides.dose_mbq is None else []
+    header = Tags.of(dataset := _dataset(**elements | times.scan))
+    if times.frame_offset_s:
+        delay = None if vendor_of(header) == "GE" else mid_frame(header, Facts([header], overrides))
+        offset_s = times.frame_offset_s + (delay.total_seconds() if delay else 0)
+        dataset.update(_dataset(FrameReferenceTime=round(1000 * offset_s)))
+    return header, (warnings if overrides.dose_mbq is None else []) + times.warnings
 
 
 def _dose_bq(sidecar: Sidecar) -> tuple[float | None, list[str]]:

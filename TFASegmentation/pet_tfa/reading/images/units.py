@@ -13,13 +13,17 @@ from pet_tfa.reading.dicom.tags import Tags
 from pet_tfa.reading.images.sidecar import Sidecar
 from pet_tfa.reading.images.sidecar_header import header_of, reworded, stated_scale
 from pet_tfa.reading.suv.conversion import convert
+from pet_tfa.reading.suv.facts import Facts
 from pet_tfa.reading.suv.overrides import SuvOverrides
 from pet_tfa.reading.suv.scale import Scale
+from pet_tfa.reading.suv.uptake import SHORTEST_UPTAKE_S, uptake_of
 from pet_tfa.reading.values import judge_units, why_not_suv
 from pet_tfa.scan import Scan
 
 _NEEDED_FOR_BQML = ("weight_kg", "dose_mbq", "half_life_s", "injection_time", "scan_time")
 _FOR_SUL = {"weight_kg", "height_cm", "sex"}
+_HARMLESS_WAIT_MIN = 15
+"""PERCIST allows two uptake times to differ by this much."""
 
 Verdict = tuple[bool, str, list[str]]
 """Whether the values are now SUV, the units note, and warnings."""
@@ -31,12 +35,35 @@ def calibrated(scan: Scan, is_whole: bool, sidecar: Sidecar, overrides: SuvOverr
     Args:
         is_whole: Whether the file stores unscaled integers.
     """
-    header, dose_warnings = header_of(sidecar, overrides)
+    header, doubts = header_of(sidecar, overrides)
     is_suv, note, warnings = _to_suv(scan.values, is_whole, sidecar, header, overrides)
-    warnings += dose_warnings if is_suv and " MBq" in note else []
+    warnings += doubts if is_suv and " MBq" in note else []
     scan = replace(scan, is_suv=is_suv, units_note=note, warnings=(*scan.warnings, *warnings))
     scan = with_circumstances(scan, [header], overrides)
+    if not sidecar.number("FrameTimesStart"):
+        scan = _from_first_bed(scan, Facts([header], overrides))
     return replace(scan, warnings=tuple(dict.fromkeys(map(reworded, scan.warnings))))
+
+
+def _from_first_bed(scan: Scan, facts: Facts) -> Scan:
+    """A sidecar has one slice's time, of any bed. The uptake time runs to the first bed's.
+
+    Only a scan that began with the injection is surely a late window instead.
+    """
+    uptake, bed_ms = uptake_of(facts), facts.slices[0].number("ActualFrameDuration") or 0
+    if uptake is None or uptake.to_start_s < SHORTEST_UPTAKE_S:
+        return scan
+    wait_s = uptake.to_counts_s - uptake.to_start_s
+    if wait_s < 0.9 * bed_ms / 1000:
+        return scan
+    doubt = (
+        f"The sidecar's AcquisitionTime is {wait_s / 60:.0f} minutes after the scan's start, and "
+        "was taken for a later bed's. If the image is a late window, the uptake time is that much "
+        "longer."
+    )
+    is_doubtful = round(wait_s / 60) > _HARMLESS_WAIT_MIN
+    warnings = (*scan.warnings, *[doubt] * is_doubtful)
+    return replace(scan, uptake_time_s=uptake.to_start_s, warnings=warnings)
 
 
 def _to_suv(

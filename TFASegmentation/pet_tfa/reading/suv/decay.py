@@ -6,9 +6,7 @@ import math
 
 from pet_tfa.reading.dicom.tags import named
 from pet_tfa.reading.suv.facts import Facts, agreed
-
-_LEAST_FACTOR = 1.001
-"""Writers that do not know the DecayFactor put 0 or 1."""
+from pet_tfa.reading.suv.frame_times import LEAST_FACTOR
 
 
 def decay_mode(facts: Facts) -> str:
@@ -20,8 +18,13 @@ def decay_mode(facts: Facts) -> str:
     return "NONE" if enhanced == "NO" else classic
 
 
-def check_decay_flags(facts: Facts, uptake_s: float | None) -> None:
-    """Warn of each element that contradicts the mode. ``uptake_s`` runs to the scan's start."""
+def check_decay_flags(facts: Facts, uptake_s: float | None, wait_s: float) -> None:
+    """Warn of each element that contradicts the mode.
+
+    Args:
+        uptake_s: From the injection to the first counts.
+        wait_s: From the scan's start to those.
+    """
     first, mode = facts.slices[0], decay_mode(facts)
     follows_enhanced = mode == "DATETIME" or first.code("DecayCorrected") == "NO"
     followed = "DecayCorrected" if follows_enhanced else "DecayCorrection"
@@ -34,7 +37,7 @@ def check_decay_flags(facts: Facts, uptake_s: float | None) -> None:
         if first.code(keyword) and (first.code(keyword) != negative) != is_corrected:
             against.append(f"{named(keyword)} is {first.code(keyword)}")
     factor = min(tags.number("DecayFactor") or 1 for tags in facts.slices)
-    if factor > _LEAST_FACTOR and not _factor_fits(factor, mode, uptake_s, facts):
+    if factor > LEAST_FACTOR and not _factor_fits(factor, mode, uptake_s, wait_s, facts):
         against.append(f"{named('DecayFactor')} is {factor:.4g}, which does not fit that")
     if against:
         facts.warnings.append(
@@ -43,7 +46,9 @@ def check_decay_flags(facts: Facts, uptake_s: float | None) -> None:
         )
 
 
-def _factor_fits(factor: float, mode: str, uptake_s: float | None, facts: Facts) -> bool:
+def _factor_fits(
+    factor: float, mode: str, uptake_s: float | None, wait_s: float, facts: Facts
+) -> bool:
     """Whether the first frame's factor spans the uptake time where it should, and only there."""
     if mode == "NONE" or uptake_s is None:
         return mode != "NONE"
@@ -54,4 +59,4 @@ def _factor_fits(factor: float, mode: str, uptake_s: float | None, facts: Facts)
         (tags.number("FrameReferenceTime") or 0) + (tags.number("ActualFrameDuration") or math.inf)
         for tags in facts.slices
     )
-    return mode != "START" or span_s < max(uptake_s, frame_end_ms / 1000)
+    return mode != "START" or span_s < max(uptake_s, wait_s + frame_end_ms / 1000)

@@ -6,9 +6,15 @@ import math
 from datetime import datetime, timedelta
 
 from pet_tfa.reading.dicom.tags import Tags
+from pet_tfa.reading.dicom.vendors import vendor_of
 from pet_tfa.reading.suv.facts import Facts
+from pet_tfa.reading.suv.sources import tolerance_s
+
+LEAST_FACTOR = 1.001
+"""Writers that do not know the DecayFactor put 0 or 1."""
 
 _LONGEST_FRAME_MS = 86_400_000
+_CORRECTIONS = "PETFrameCorrectionFactorsSequence"
 
 
 def mid_frame(tags: Tags, facts: Facts) -> timedelta | None:
@@ -40,3 +46,41 @@ def starts_by_frame_reference(facts: Facts, marks_frame_start: bool) -> list[dat
             return []
         starts.append(acquired + delay - offset)
     return starts
+
+
+def factor_span(tags: Tags, facts: Facts) -> timedelta | None:
+    """The decay that DecayFactor undoes: from the values' time to the middle of the frame."""
+    factor = tags.number("DecayFactor") or tags.item(_CORRECTIONS).number("DecayFactor") or 1
+    span_s = facts.likely_half_life_s * math.log2(factor) if factor > LEAST_FACTOR else math.inf
+    return timedelta(seconds=span_s) if span_s < _LONGEST_FRAME_MS / 1000 else None
+
+
+def starts_by_decay_factor(facts: Facts) -> list[datetime]:
+    """The time that each slice is corrected to, by its DecayFactor (PS3.3 C.8.9.1.1.5).
+
+    Empty if a slice lacks what that takes, or has a factor that cannot be its whole frame's.
+    """
+    starts = []
+    for tags, acquired in zip(facts.slices, facts.acquired, strict=True):
+        span, delay = factor_span(tags, facts), mid_frame(tags, facts)
+        if acquired is None or span is None or delay is None or span < 0.9 * delay:
+            return []
+        starts.append(acquired + delay - span)
+    return starts
+
+
+def first_frame_offset(facts: Facts) -> timedelta:
+    """From the scan's start to the first frame, where all frames bear the start's time.
+
+    FrameReferenceTime tells. Unless it is GE's, DecayFactor has to bear it out.
+    """
+    if len(set(facts.acquired)) > 1:
+        return timedelta()
+    tags = min(facts.slices, key=lambda tags: frame_reference(tags) or timedelta())
+    offset, span = frame_reference(tags) or timedelta(), factor_span(tags, facts)
+    delay = mid_frame(tags, facts) or timedelta()
+    if vendor_of(tags) != "GE":
+        if span is None or abs(span - offset).total_seconds() > tolerance_s(facts):
+            return timedelta()
+        offset -= delay
+    return offset if offset.total_seconds() > tolerance_s(facts) else timedelta()

@@ -16,7 +16,7 @@ from pet_tfa.reading.suv.frame_times import (
     mid_frame,
     starts_by_frame_reference,
 )
-from pet_tfa.reading.suv.scan_start import gather_starts, given_start, scan_start
+from pet_tfa.reading.suv.scan_start import gather_starts, given_start, scan_start, weighed_by_factor
 from pet_tfa.reading.suv.sources import Source, agree, tolerance_s, warn_of_rivals
 
 
@@ -29,14 +29,30 @@ def reference_times(facts: Facts) -> list[Source]:
         return [scan_start(facts)] * len(facts.slices)
     if mode == "DATETIME":
         keyword = "DecayCorrectionDateTime"
-        return [
+        times = [
             Source(named(keyword), facts.clock.stamp(tags, keyword) or missing_time(keyword))
             for tags in facts.slices
         ]
+        return times if len(set(times)) > 1 else [_checked(times[0], facts)] * len(times)
     raise SuvUnknown(
         f"{named('DecayCorrection')} is {mode or 'missing'}; "
         "supply the scan time to which the values are decay-corrected"
     )
+
+
+def _checked(stated: Source, facts: Facts) -> Source:
+    """A stated time of correction, against the decay factor and a claim that it is the start."""
+    starts = gather_starts(facts)
+    if starts.by_factor and starts.earliest:
+        # Anonymisers shift some dates and not others.
+        moment = nearest(stated.moment.time(), starts.earliest.moment)
+        weighed = weighed_by_factor(Source(stated.name, moment), starts, facts)
+        return Source(weighed.name, stated.moment + (weighed.moment - moment))
+    if starts.series and starts.earliest and facts.slices[0].code("DecayCorrection") == "START":
+        is_acquisition = agree(stated.moment, starts.earliest.moment, facts)
+        if is_acquisition and starts.series.moment < stated.moment:
+            warn_of_rivals(stated, [starts.series], "scan", facts)
+    return stated
 
 
 def _uncorrected_times(facts: Facts) -> list[datetime]:

@@ -37,6 +37,16 @@ def tracer_name(item: Tags, private_name: str = "") -> str | None:
     return next(iter(names), None if nuclide == F18 else nuclide.name)
 
 
+def nuclide_name(item: Tags, tracer: str | None, given_half_life_s: float | None) -> str | None:
+    """The nuclide by the half-life that SUV rests on, or else by its code or the tracer's name."""
+    nuclide = (
+        nuclide_with(given_half_life_s or item.number("RadionuclideHalfLife") or 0)
+        or coded_nuclide(item)
+        or (F18 if tracer == FDG else nuclide_named(tracer or ""))
+    )
+    return nuclide.name if nuclide else None
+
+
 def coded_nuclide(item: Tags) -> Nuclide | None:
     """The nuclide of the code. Its meaning comes first, since code values are often mistaken."""
     code = item.item("RadionuclideCodeSequence")

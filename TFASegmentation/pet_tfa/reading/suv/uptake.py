@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
@@ -11,40 +12,60 @@ from pet_tfa.reading.suv.decay import check_decay_flags, decay_mode
 from pet_tfa.reading.suv.facts import Facts, SuvUnknown
 from pet_tfa.reading.suv.injection import injection_time
 from pet_tfa.reading.suv.reference_time import reference_times
-from pet_tfa.reading.suv.scan_start import gather_starts, given_start, scan_start
+from pet_tfa.reading.suv.scan_start import (
+    check_given_start,
+    counting_start,
+    gather_starts,
+    given_start,
+    scan_start,
+)
 from pet_tfa.reading.suv.sources import Source, agree, warn_of_rivals
 
 SHORTEST_UPTAKE_S = 600
 """For F-18 and longer-lived nuclides; less, in proportion, for the others."""
 
 
+@dataclass(frozen=True)
+class Uptake:
+    """Seconds from the injection to the scan's start, and to the first of the image's counts."""
+
+    to_start_s: float
+    to_counts_s: float
+
+
 def decay_times_s(facts: Facts) -> np.ndarray:
     """For each slice, seconds from the injection to the time to which its values refer."""
-    mode = decay_mode(facts)
-    check_decay_flags(facts, uptake_time_s(facts))
+    mode, uptake = decay_mode(facts), uptake_of(facts)
+    wait_s = uptake.to_counts_s - uptake.to_start_s if uptake else 0
+    check_decay_flags(facts, uptake.to_counts_s if uptake else None, wait_s)
     if mode == "ADMIN":
         return np.zeros(len(facts.slices))
     times = reference_times(facts)
     first = min(times, key=lambda source: source.moment)
     injection = injection_time(facts, first)
     seconds = np.array([(source.moment - injection).total_seconds() for source in times])
-    if mode != "DATETIME" or given_start(facts) or not _is_corrected_to(injection, first, facts):
-        _check_plausible(float(seconds.min()), facts)
+    if (given := given_start(facts)) and mode != "NONE":
+        check_given_start(given, facts)
+    if mode != "DATETIME" or given or not _is_corrected_to(injection, first, facts):
+        # The values of a late window may hold at a start that was the injection's too.
+        _check_plausible(uptake.to_counts_s if uptake and wait_s else float(seconds.min()), facts)
     return seconds
 
 
-def uptake_time_s(facts: Facts) -> float | None:
-    """From the injection to the scan's start, if that is known and positive. It never warns."""
+def uptake_of(facts: Facts) -> Uptake | None:
+    """The uptake time, if it is known and positive. It never warns."""
     facts = facts.scratch()
     try:
         try:
             start = scan_start(facts)
         except SuvUnknown:  # Enhanced PET may state only the time that it is corrected to.
             start = reference_times(facts)[0]
-        seconds = (start.moment - injection_time(facts, start)).total_seconds()
+        injection = injection_time(facts, start)
+        moments = start.moment, counting_start(facts, start)
     except (SuvUnknown, ArithmeticError):
         return None
-    return seconds if seconds > 0 else None
+    uptake = Uptake(*((moment - injection).total_seconds() for moment in moments))
+    return uptake if uptake.to_counts_s > 0 else None
 
 
 def _is_corrected_to(injection: datetime, stated: Source, facts: Facts) -> bool:

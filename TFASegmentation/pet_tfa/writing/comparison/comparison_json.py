@@ -73,6 +73,7 @@ def _side(comparison: Comparison, side: int) -> dict[str, Any]:
         "is_suv": bool(scan.is_suv),
         "units_note": scan.units_note,
         "tracer": scan.tracer,
+        "nuclide": scan.nuclide,
         **{key: None if value is None else float(value) for key, value in numbers.items()},
         "spacing_mm": scan.grid.spacing_mm.tolist(),
         "model": {key: estimate.model.get(key) for key in ("name", "sha256")},

@@ -25,6 +25,7 @@ def _facts(side: Record) -> dict[str, object]:
         "Liver SUVmean": liver.get("suv_mean"),
         "Liver SULmean": liver.get("sul_mean"),
         "Tracer": side["tracer"],
+        "Nuclide": side["nuclide"],
         "Uptake time (min)": side["uptake_time_s"] and side["uptake_time_s"] / 60,
         "Resolution (mm FWHM)": side["resolution_mm"],
         "Voxel (mm)": " \N{MULTIPLICATION SIGN} ".join(map(number, side["spacing_mm"][::-1])),

@@ -59,7 +59,7 @@ def _tracer(scan: Record) -> str | None:
     if scan["uptake_time_s"] is None:
         return scan["tracer"] and f"{scan['tracer']}."
     minutes = scan["uptake_time_s"] / 60
-    return f"{scan['tracer'] or 'Not named'}; the scan began {minutes:.0f} minutes after injection."
+    return f"{scan['tracer'] or 'Not named'}; imaging began {minutes:.0f} minutes after injection."
 
 
 def _finding(settings: Record, detector: Record | None) -> Iterator[str]:
