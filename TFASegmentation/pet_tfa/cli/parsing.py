@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
+from pet_tfa.cli.text import print_remark
 from pet_tfa.errors import InputError
 from pet_tfa.progress import PROGRESS_STYLES
 
@@ -29,14 +30,26 @@ _NEGATIVE_VALUE = re.compile(r"-\.?\d")
 _BARE_OPTION = re.compile(r"--[\w-]+")
 
 
+class _StoreOnce(argparse.Action):
+    """Keeps an option's last value, as argparse does, but says so if that drops another."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        if parser.given.get(self.dest, value) != value:
+            print_remark("warning", f"{option} takes one value. Only the last one given is used.")
+        parser.given[self.dest] = value
+        setattr(namespace, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     """A parser that takes ``--at -39.8,-25.8,-98.6`` as typed and complains in one line."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # An abbreviation that works today would break when a similar option is added.
         super().__init__(*args, **{"allow_abbrev": False, **kwargs})
+        self.register("action", None, _StoreOnce)
 
     def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        self.given: dict[str, Any] = {}
         words: list[str] = []
         for word in sys.argv[1:] if args is None else args:
             if words and _NEGATIVE_VALUE.match(word) and _BARE_OPTION.fullmatch(words[-1]):

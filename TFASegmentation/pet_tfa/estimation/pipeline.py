@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from pet_tfa.estimation.findings import Finding, disjoint
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.learned_method import LearnedMethod
 from pet_tfa.estimation.lesion_list import lesion_warnings, numbered
-from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR, Model
+from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR, SHIPPED_MODELS, Model
 from pet_tfa.estimation.points_and_boxes import Box, describe, voxel_at
 from pet_tfa.estimation.prompt_checks import CUT_SHARE
 from pet_tfa.grid import Grid
@@ -106,7 +107,8 @@ def estimate(
         if detect:
             raise InputError(f"The method {method} cannot find tumors. Leave out detection.")
         resolution = None if given_mm is None else Resolution(given_mm, "given")
-        summary, calibration, warnings = {"name": method}, {}, []
+        summary, calibration = {"name": method}, {}
+        warnings = unused_networks(method, model, detector)
 
     findings = [*_within(bounds, scan.grid, pointed), *detected]
     findings = _ranked(_without(not_at, at, scan, findings))
@@ -115,6 +117,22 @@ def estimate(
     told = (*scan.warnings, *warnings, *lesion_warnings(lesions))
     progress(1.0, "Estimated")
     return Estimate(scan, lesions, summary, settings, told, used_mm, source)
+
+
+def unused_networks(
+    method: str, model: str | Path | Model, detector: str | Path | Model
+) -> list[str]:
+    """A warning for each network that was chosen for a classical method. A missing file raises."""
+    warnings = []
+    for kind, chosen, usual in (
+        ("model", model, "default"),
+        ("detector", detector, SHIPPED_DETECTOR),
+    ):
+        if not (isinstance(chosen, Model) or chosen in (usual, *SHIPPED_MODELS) or isfile(chosen)):
+            raise InputError(f"There is no {kind} {chosen}, and the method {method} needs none.")
+        if chosen != usual:
+            warnings.append(f"The {kind} given is of no effect: the method {method} uses none.")
+    return warnings
 
 
 def _plain(numbers: Iterable[float]) -> list[float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zipfile
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from pet_tfa.errors import InputError
@@ -32,7 +33,9 @@ def read_scan(
     overrides = overrides or SuvOverrides()
     with reading(path) as path:
         if is_image_file(path):
-            return scan_from_image_file(path, overrides)
+            scan = scan_from_image_file(path, overrides)
+            unused = ["A series was given, but is of no effect: an image file holds one scan."]
+            return replace(scan, warnings=(*scan.warnings, *unused * bool(series)))
 
         from pet_tfa.reading.dicom import files
         from pet_tfa.reading.dicom.scan import scan_from_listing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -20,7 +21,13 @@ from pet_tfa_sim.scanner.settings import PRESETS, Scanner
 from pet_tfa_sim.study.options import SliceOptions
 from pet_tfa_sim.study.progress_parts import part_of
 from pet_tfa_sim.study.report.scores import OURS, U_NET
-from pet_tfa_sim.study.slices.contestants import SHIPPED, Contestants, finished, load_contestants
+from pet_tfa_sim.study.slices.contestants import (
+    SHIPPED,
+    Contestants,
+    finished,
+    load_contestants,
+    scanner_name,
+)
 from pet_tfa_sim.study.slices.curriculum import FINE_TUNING, FROM_SCRATCH, resized, train_stage
 from pet_tfa_sim.study.slices.images import Slice, simulate_slices
 from pet_tfa_sim.study.slices.slice_network import (
@@ -33,6 +40,8 @@ from pet_tfa_sim.study.tuning import BoxedTumor, Settings, tune
 
 TUNING_IMAGES = 180
 FINISHES = {OURS: ("sharpen", (1.0, 1.5, 2.0)), U_NET: ("level", (0.3, 0.4, 0.5, 0.6, 0.7))}
+
+_logger = logging.getLogger(__name__)
 
 
 def _spread(slices: Sequence[Slice]) -> Sequence[Slice]:
@@ -102,11 +111,19 @@ def _stored(scanner: Scanner, options: SliceOptions) -> Contestants | None:
     if options.weights and not any(options.weights.glob("*-tfa.safetensors")):
         raise InputError(f"{options.weights} is not the weights folder of an earlier study.")
     found = load_contestants(scanner, options.weights) if options.weights else None
-    return found or load_contestants(scanner, SHIPPED)
+    shipped = None if found else load_contestants(scanner, SHIPPED)
+    if options.weights and shipped:
+        _logger.warning(
+            f"{options.weights} holds no weights for the scanner {scanner_name(scanner)}, so the "
+            "shipped ones are used."
+        )
+    return found or shipped
 
 
 def stored_contestants(scanner: Scanner, options: SliceOptions) -> Contestants | None:
     """The user's or the shipped weights for a scanner, or None if new ones must be trained."""
+    if options.retrain and options.weights and scanner == PRESETS["paper"]:
+        _logger.warning(f"{options.weights} is not used: for this scanner, --retrain starts anew.")
     stored = None if options.retrain else _stored(scanner, options)
     if stored and (options.steps or options.training_images):
         raise InputError("Trained networks exist for this scanner. To train anew, add --retrain.")
