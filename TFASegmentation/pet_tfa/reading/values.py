@@ -72,6 +72,38 @@ def looks_like_ct(values: np.ndarray) -> bool:
     return bool(air > 0.01 * sample.size and (air > 1.5 * between or sample.mean() < 0))
 
 
+def looks_like_labels(values: np.ndarray, may_be_many: bool) -> bool:
+    """Whether these are a few small whole numbers on a background of 0.
+
+    Args:
+        may_be_many: Whether patches of any labels up to 255 count, as in a file of integers.
+    """
+    if (
+        values.min() != 0
+        or not 0 < (highest := values.max()) <= 255
+        or not has_whole_values(values)
+    ):
+        return False
+    marked = values[values != 0]
+    if not (marked == np.rint(marked)).all():
+        return False
+    if highest <= 3 or (marked == 255).all():
+        return True
+    return may_be_many and np.count_nonzero(marked[1:] == marked[:-1]) > 0.6 * (marked.size - 1)
+
+
+def has_whole_values(values: np.ndarray) -> bool:
+    """Whether a sample of the values holds whole numbers only."""
+    sample = _sample(values)
+    return bool((sample == np.rint(sample)).all())
+
+
+def is_largely_negative(values: np.ndarray) -> bool:
+    """Whether more is negative than the noise of PET explains."""
+    sample = _sample(values)
+    return bool(-sample[sample < 0].sum() > 0.25 * sample[sample > 0].sum())
+
+
 def value_warnings(values: np.ndarray, *, is_suv: bool) -> list[str]:
     """What is odd about the values of a scan."""
     warnings = []
@@ -79,8 +111,7 @@ def value_warnings(values: np.ndarray, *, is_suv: bool) -> list[str]:
         warnings.append("The scan is a single slice, so volumes cover that slice only.")
     if values.min() == values.max():
         return [*warnings, f"The scan is blank: every voxel is {values.flat[0]:g}."]
-    sample = _sample(values)
-    if -sample[sample < 0].sum() > 0.25 * sample[sample > 0].sum():
+    if is_largely_negative(values):
         warnings.append("Much of the image is negative, which is unusual for PET.")
     if is_suv and (reason := why_not_suv(values)):
         warnings.append(f"SUV is implausible: {reason}. Check the weight, dose, times and units.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,10 @@ from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
 from pet_tfa.reading.delineations.resample import resample_structure
 from pet_tfa.reading.delineations.structure import Delineation, Structure
+from pet_tfa.reading.delineations.structure_names import kind_of
+from pet_tfa.reading.file_names import words
 from pet_tfa.reading.images.file import ImageFile, open_image
+from pet_tfa.reading.images.nnunet import data_set_of
 from pet_tfa.reading.paths import truncated
 from pet_tfa.reading.values import replace_non_finite
 from pet_tfa.reading.warning import Warn
@@ -20,15 +24,15 @@ from pet_tfa.reading.warning import Warn
 MOST_LABELS = 255
 _OVERSHOOT = 1e-3
 
-_Marks = dict[Structure, tuple[np.ndarray, int | None]]
-"""For each structure its array, and its label there; None if the array is its own."""
+_Marks = dict[Structure, tuple[np.ndarray, tuple[int, ...] | None]]
+"""For each structure its array, and its labels there; None if the array is its own."""
 
 
 def read_image_delineation(path: Path) -> Delineation:
     """The segments of a .seg.nrrd, the labels of a label map, or the one map of fractions."""
     image = open_image(path)
     marks: _Marks
-    if "Segment0_ID" in image.storage.fields or "Segment0_Name" in image.storage.fields:
+    if segment_names(image):
         marks = _segments(image, path)
     elif (values := single_volume(image, path)).dtype.kind == "f" and not _is_whole(values, 0):
         marks = {Structure("", 1): (as_fraction(values, path), None)}
@@ -36,14 +40,16 @@ def read_image_delineation(path: Path) -> Delineation:
         labels = np.unique(np.concatenate([np.unique(plane[plane != 0]) for plane in values]))
         if len(labels) > MOST_LABELS or (labels < 0).any():
             raise _not_a_map(values, path)
-        marks = {Structure("", int(label)): (values, int(label)) for label in labels}
+        marks = {
+            s: (values, own) for s, own in _labelled(labels.astype(int).tolist(), path).items()
+        }
 
     def draw(chosen: Sequence[Structure], target: Grid, warn: Warn) -> np.ndarray:
         _check_placed(image, target, path, warn)
         union = None
         for structure in chosen:
-            values, label = marks[structure]
-            marked = values if label is None else values == label
+            values, own = marks[structure]
+            marked = values if own is None else reduce(np.logical_or, (values == n for n in own))
             if not marked.any():
                 warn(structure.says("is empty"))
             union = marked if union is None else np.maximum(union, marked)
@@ -51,6 +57,24 @@ def read_image_delineation(path: Path) -> Delineation:
         return resample_structure(union, image.grid, target, warn)
 
     return Delineation(list(marks), draw)
+
+
+def segment_names(image: ImageFile) -> list[str]:
+    """The names in the header of a .seg.nrrd; none for any other image."""
+    fields = image.storage.fields
+    keys = ((f"Segment{index}_Name", f"Segment{index}_ID") for index in itertools.count())
+    present = itertools.takewhile(lambda pair: any(key in fields for key in pair), keys)
+    return [(fields.get(name) or fields.get(uid, "")).strip() for name, uid in present]
+
+
+def _labelled(labels: list[int], path: Path) -> dict[Structure, tuple[int, ...]]:
+    """The labels of each structure, named by an nnU-Net data set unless it has tumors alone."""
+    declared = data_set_of(path).labels
+    if len(declared) == 1 and kind_of(words(next(iter(declared)))) != "other":
+        declared = {}
+    # A region of several labels has no number of its own.
+    named = {Structure(name, 0 if own[1:] else own[0]): own for name, own in declared.items()}
+    return named | {Structure("", n): (n,) for n in labels if (n,) not in named.values()}
 
 
 def single_volume(image: ImageFile, path: Path) -> np.ndarray:
@@ -111,18 +135,15 @@ def _segments(image: ImageFile, path: Path) -> _Marks:
     if representation.startswith("Fractional"):
         raise InputError(f"{path} holds fractional label maps. Save it as a binary label map.")
     marks: _Marks = {}
-    for index in itertools.count():
+    for index, name in enumerate(segment_names(image)):
         prefix = f"Segment{index}_"
-        name = fields.get(f"{prefix}Name") or fields.get(f"{prefix}ID")
-        if name is None:
-            break
         try:
             # Before Slicer 4.11, each segment had a layer to itself, and no label value.
             layer = layers[int(fields.get(f"{prefix}Layer", index if len(layers) > 1 else 0))]
             label = int(fields[f"{prefix}LabelValue"]) if f"{prefix}LabelValue" in fields else None
         except (ValueError, IndexError) as error:
             raise truncated(path) from error
-        marks[Structure(name.strip(), index + 1)] = (
-            (layer != 0, None) if label is None else (layer, label)
+        marks[Structure(name, index + 1)] = (
+            (layer != 0, None) if label is None else (layer, (label,))
         )
     return marks

@@ -49,10 +49,11 @@ def read_delineation(
     with reading(path) as path:
         wanted = None if structure in (None, "") else str(structure)
         delineation = _open(path)
-        chosen = choose_structures(delineation.structures, wanted, path)
+        warnings: list[str] = []
+        chosen = choose_structures(delineation.structures, wanted, path, warnings.append)
         for part in chosen if not ignore_frame else []:
             _check_frame(part, frame_of_reference, path)
-        warnings = [] if chosen else ["The delineation is empty: it holds no structure."]
+        warnings += [] if chosen else ["The delineation is empty: it holds no structure."]
         try:
             fraction = (
                 delineation.draw(chosen, grid, warnings.append)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
+from pet_tfa.reading.delineations.structure_names import other_structure_in
 from pet_tfa.reading.warning import Warn
 
 
@@ -49,7 +51,7 @@ class Delineation:
 
 
 def choose_structures(
-    structures: Sequence[Structure], wanted: str | None, file: object
+    structures: Sequence[Structure], wanted: str | None, file: Path, warn: Warn
 ) -> list[Structure]:
     """The structure of that name or number, those of "A+B", or else the only one."""
     listed = ", ".join(f'"{s.name}" ({s.number})' if s.name else s.label for s in structures)
@@ -60,15 +62,25 @@ def choose_structures(
                 "Choose one with --structure, or several joined by +."
             )
         return list(structures)
+    is_bare = not any(s.name for s in structures)
+    parts = [wanted] if _matching(structures, wanted) else wanted.split("+")
     # A cohort names its structure once, though some of its files are plain masks.
-    if (
-        len(structures) <= 1
-        and not any(s.name for s in structures)
-        and not wanted.strip().isdecimal()
-    ):
+    if is_bare and len(structures) <= 1 and is_name(wanted):
+        if other := other_structure_in(file, wanted):
+            raise InputError(
+                f'By its name, {file} is the mask of "{other}" and not of "{wanted}". Give that '
+                "structure's mask, or leave out --structure."
+            )
         return list(structures)
+    if is_bare and len(parts) > 1 and all(part.strip().isdecimal() for part in parts):
+        # A patient need not have every label of a union.
+        present = [part for part in parts if _matching(structures, part)]
+        if present or not structures:
+            if len(present) < min(len(parts), len(structures)):
+                warn(f"Of the labels {wanted}, the file has only {'+'.join(present)}.")
+            parts = present
     chosen: list[Structure] = []
-    for part in [wanted] if _matching(structures, wanted) else wanted.split("+"):
+    for part in parts:
         found = _matching(structures, part)
         if not found:
             raise InputError(
@@ -81,6 +93,11 @@ def choose_structures(
         if found[0] not in chosen:
             chosen += found
     return chosen
+
+
+def is_name(wanted: str) -> bool:
+    """Whether structures are asked for by name, as opposed to any of them by number."""
+    return all(any(map(str.isalpha, part)) for part in wanted.split("+") if part.strip())
 
 
 def _matching(structures: Sequence[Structure], wanted: str) -> list[Structure]:

@@ -24,6 +24,7 @@ from pydicom.uid import DeflatedExplicitVRLittleEndian
 from pet_tfa import limits
 from pet_tfa.errors import InputError
 from pet_tfa.reading.dicom.tags import Tags, printable
+from pet_tfa.reading.file_names import is_system_folder
 from pet_tfa.reading.paths import truncated
 
 Opener = Callable[[], BinaryIO]
@@ -92,7 +93,7 @@ def list_files(name: str, paths: Iterable[Path]) -> Listing:
 
 
 def list_folder(folder: Path) -> Listing:
-    """The DICOM files at any depth. Links are followed, each folder once."""
+    """The DICOM files at any depth, but not in the system's folders. Links are followed once."""
     paths: list[Path] = []
     seen = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
@@ -100,6 +101,7 @@ def list_folder(folder: Path) -> Listing:
             folders.clear()
             continue
         seen.add(real)
+        folders[:] = [name for name in folders if not is_system_folder(name)]
         paths += [Path(parent, name) for name in names]
         limits.check_file_count(len(paths), folder)
     if not paths:

@@ -11,7 +11,13 @@ from pet_tfa.errors import InputError
 from pet_tfa.reading.images.file import ImageFile, open_image
 from pet_tfa.reading.images.sidecar import Sidecar, read_sidecar
 from pet_tfa.reading.suv.overrides import SuvOverrides
-from pet_tfa.reading.values import judge_units, looks_like_ct, replace_non_finite, value_warnings
+from pet_tfa.reading.values import (
+    judge_units,
+    looks_like_ct,
+    looks_like_labels,
+    replace_non_finite,
+    value_warnings,
+)
 from pet_tfa.scan import Scan
 
 _PET_VOXEL_MM = (0.2, 20.0)
@@ -45,12 +51,14 @@ def scan_from_image_file(path: Path, overrides: SuvOverrides) -> Scan:
 
 def _check_is_pet(image: ImageFile, values: np.ndarray, sidecar: Sidecar, path: Path) -> None:
     remedy = "Give the PET image; if this is it, supply its units."
-    if (modality := sidecar.text("Modality").upper()) in ("CT", "MR", "NM", "US"):
+    if modality := sidecar.other_modality:
         raise InputError(f"The sidecar of {path} says that it is {modality}, not PET. {remedy}")
     if looks_like_ct(values):
         raise InputError(f"{path} looks like CT, not PET: it has air near -1000. {remedy}")
     has_segments = "Segment0_ID" in image.storage.fields
-    if has_segments or (image.holds_integers and values.min() == 0 and 0 < values.max() <= 3):
+    if has_segments or looks_like_labels(
+        values, image.holds_integers and not sidecar.text("Units")
+    ):
         raise InputError(f"{path} looks like a mask or label map, not PET. {remedy}")
 
 
