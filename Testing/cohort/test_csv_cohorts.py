@@ -184,3 +184,10 @@ def test_rows_that_differ_only_in_their_clicks_join_their_not_tumor_points_too(c
 def test_a_cell_that_makes_no_sense_fails_its_case_with_the_cause(cases_of, column, cell, message):
     [case] = cases_of(f"scan,{column}\na.nii,{cell}\n")
     assert "line 2" in case.problem and message in case.problem
+
+
+def test_cells_without_effect_and_a_scan_that_counts_twice_are_noted(cases_of):
+    notes = []
+    cases_of("scan,,structure\na.nii,70,GTV\na.nii,,\n", note=notes.append)
+    untitled, twice, bare = notes
+    assert "column 2" in untitled and "a.nii in 2 rows" in twice and "no delineation" in bare

@@ -8,6 +8,7 @@ from pet_tfa.cohort import find_cases
 from pet_tfa.errors import InputError
 from support.cohorts import (
     GRID,
+    layout,
     sphere,
     write_contours,
     write_image,
@@ -17,14 +18,6 @@ from support.cohorts import (
 )
 from support.dicom_builders import pet_slices, write_slices
 from support.estimates import centred_grid
-
-
-def layout(root, **options):
-    """Each case's scan and delineations, relative to the cohort."""
-    return {
-        case.name: [p.relative_to(root).as_posix() for p in (case.scan, *case.references.values())]
-        for case in find_cases(root, **options)
-    }
 
 
 @pytest.mark.parametrize(
@@ -89,13 +82,13 @@ def test_two_reconstructions_in_one_folder_are_two_cases_of_one_patient(tmp_path
     assert small.read()[0].values.sum() < large.read()[0].values.sum()
 
 
-def test_a_series_split_over_folders_is_one_case_and_a_copied_one_is_two(tmp_path):
+def test_a_series_split_over_folders_is_one_case_and_so_is_a_copied_one(tmp_path):
     slices = pet_slices(1 + sphere(), GRID)
     write_slices(tmp_path / "split" / "p1" / "a", slices[:9])
     write_slices(tmp_path / "split" / "p1" / "b", slices[9:])
     assert layout(tmp_path / "split") == {"p1": ["p1"]}
     shutil.copytree(write_slices(tmp_path / "copied" / "p1", slices), tmp_path / "copied" / "p2")
-    assert layout(tmp_path / "copied") == {"p1": ["p1"], "p2": ["p2"]}
+    assert layout(tmp_path / "copied") == {"p1": ["p1"]}
 
 
 def test_a_converted_copy_is_no_second_case_but_another_scan_is(tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from support.dicom_builders import structure_set, write_dicom, write_pet_series
+from support.dicom_builders import edit, structure_set, write_dicom, write_pet_series
 from support.estimates import ball, centred_grid
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -48,12 +48,14 @@ def write_series(folder, radius_mm=12, **elements):
     return write_pet_series(folder, 1 + 9 * sphere(radius_mm), GRID, **elements)
 
 
-def write_contours(path, frame_of_reference, names=("GTV",)):
+def write_contours(path, frame_of_reference, names=("GTV",), **elements):
     """For each name, a block of 18 x 18 x 9 mm inside the sphere."""
     x, y, z = CENTRE
     corners = [(-9, -9), (9, -9), (9, 9), (-9, 9)]
     block = [np.array([(x + dx, y + dy, z + dz) for dx, dy in corners]) for dz in (-3, 0, 3)]
-    return write_dicom(path, structure_set(dict.fromkeys(names, block), frame_of_reference))
+    content = structure_set(dict.fromkeys(names, block), frame_of_reference)
+    edit(content, **elements)
+    return write_dicom(path, content)
 
 
 def write_listing(folder, radii_mm=(9, 12, 15)):
@@ -65,6 +67,16 @@ def write_listing(folder, radii_mm=(9, 12, 15)):
         lines.append(f'r{radius}.nii.gz,r{radius}_truth.nii.gz,"{CLICK}"')
     (folder / "list.csv").write_text("\n".join(lines) + "\n")
     return folder / "list.csv"
+
+
+def layout(root, **options):
+    """Each case's scan and delineations, relative to the cohort."""
+    from pet_tfa.cohort import find_cases
+
+    return {
+        case.name: [p.relative_to(root).as_posix() for p in (case.scan, *case.references.values())]
+        for case in find_cases(root, **options)
+    }
 
 
 def read_rows(path):

@@ -38,6 +38,8 @@ class Case:
         ct: A CT series to put contours on, or the study that holds it.
         ct_series: Which series to take where ``ct`` holds several.
         ct_registration: A DICOM spatial registration that relates the CT to the scan.
+        unions: Further masks of a reader, where each part of ``structure`` has a file of its own.
+        doubt: Why none of the delineations that were found with the scan is taken.
     """
 
     name: str
@@ -57,6 +59,8 @@ class Case:
     ct: Path | None = None
     ct_series: str | None = None
     ct_registration: Path | None = None
+    unions: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
+    doubt: str | None = None
 
     @property
     def needs_detector(self) -> bool:
@@ -86,9 +90,12 @@ class Case:
         from pet_tfa.reading import read_delineation
         from pet_tfa.reading.warning import python_warning
 
+        if self.doubt:
+            raise InputError(self.doubt)
         frame = scan.dicom.headers[0].get("FrameOfReferenceUID") if scan.dicom else None
-        return {
-            reader: read_delineation(
+
+        def read(reader: str, path: Path) -> np.ndarray:
+            return read_delineation(
                 path,
                 scan.grid,
                 structure=self.structure,
@@ -96,8 +103,12 @@ class Case:
                 ignore_frame=ignore_frame,
                 warn=python_warning if warnings is None else prefixed(f"{reader}: ", warnings),
             )
-            for reader, path in self.references.items()
-        }
+
+        fractions = {reader: read(reader, path) for reader, path in self.references.items()}
+        for reader, paths in self.unions.items():
+            for path in paths:  # Neighbours share the voxels on their border.
+                fractions[reader] = (fractions[reader] + read(reader, path)).clip(max=1)
+        return fractions
 
 
 def prefixed(prefix: str, warnings: list[str]) -> Callable[[str], None]:

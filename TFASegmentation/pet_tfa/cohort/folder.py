@@ -8,27 +8,38 @@ from pathlib import Path
 
 from pet_tfa.cohort import naming
 from pet_tfa.cohort.case import Case
-from pet_tfa.cohort.inventory import Found, take_inventory
+from pet_tfa.cohort.copies import find_copies
+from pet_tfa.cohort.found import Found
+from pet_tfa.cohort.inventory import take_inventory
 from pet_tfa.cohort.pairing import ScanIndex
+from pet_tfa.cohort.readers import Choice, Mask, choose_readers
 
 
-def cases_in_folder(root: Path, exclude: Path | None, note: Callable[[str], None]) -> list[Case]:
-    """The cases below ``root``. Whatever is passed over and might be missed goes to ``note``."""
-    found = take_inventory(root, exclude, note)
-    scans = _without_copies(_scans(found), root, note)
-    index = ScanIndex(scans, root)
-    references: dict[Found, list[Found]] = defaultdict(list)
-    for item in found:
-        if item.role == "other" and not item.is_dicom:
-            note(f"Left out {item.path.relative_to(root)}: its name says that it is not PET.")
-        if item.role == "delineation":
-            owners = index.owners(item)
-            for scan in owners:
-                references[scan].append(item)
-            if not owners:
-                note(
-                    f"Left out {item.path.relative_to(root)}: a delineation that fits no one scan."
-                )
+def cases_in_folder(
+    root: Path, exclude: Path | None, note: Callable[[str], None], structure: str | None = None
+) -> list[Case]:
+    """The cases below ``root``. Whatever is passed over goes to ``note``, with the reason."""
+
+    def leave_out(path: Path, reason: str, which: str = "") -> None:
+        note(f"Left out {path.relative_to(root)}{which}: {reason}.")
+
+    found = take_inventory(root, exclude, leave_out)
+    forms = _scans(found, root)
+    originals = find_copies(forms, root, note)
+    scans = [scan for scan in forms if scan not in originals]
+    masks = _masks(found, forms, originals, root)
+    wanted = [structure, *structure.split("+")] if structure else []
+    names_files = any(m.is_called(name) for own in masks.values() for m in own for name in wanted)
+    choices = [choose_readers(scan, masks[scan], structure, names_files) for scan in scans]
+
+    used = {*scans, *(file for c in choices for reader in c.readers for file in reader)}
+    reasons = {item: reason for choice in choices for item, reason in choice.left_out.items()}
+    for item in (item for item in found if item not in used):
+        reason = reasons.get(item) or item.reason or "a delineation that fits no one case"
+        if item in originals:
+            reason = f"taken for a copy of {originals[item].path.relative_to(root)}"
+        is_series = item.series_number.isdecimal() and item.role != "delineation"
+        leave_out(item.path, reason, f" (series {item.series_number})" * is_series)
 
     parts = [naming.telling_parts(scan.path.relative_to(root)) for scan in scans]
     labels = ["_".join(own) or naming.name_after(root) for own in parts]
@@ -39,63 +50,66 @@ def cases_in_folder(root: Path, exclude: Path | None, note: Callable[[str], None
         else label
         for scan, label in zip(scans, labels, strict=True)
     )
-    return [
-        Case(name, patient, scan.path, _readers(scan, references[scan]), series=scan.series or None)
-        for scan, name, patient in zip(scans, names, _patients(scans, parts, root), strict=True)
-    ]
+    for name, choice in zip(names, choices, strict=True):
+        if choice.missing:
+            note(f"{name} has no mask of {' or '.join(choice.missing)}, and is scored without.")
+    if assumed := sum(choice.is_assumed for choice in choices):
+        cases = f"{assumed} of {len(scans)} cases"
+        note(f'In {cases}, a mask that names no structure was taken for "{structure}".')
+    patients = _patients(scans, parts, root)
+    return [_case(*row) for row in zip(scans, names, patients, choices, strict=True)]
 
 
-def _scans(found: list[Found]) -> list[Found]:
+def _scans(found: list[Found], root: Path) -> list[Found]:
     """Corrected PET, and for a patient who has none, the next best, so that none goes missing."""
-    scans = [item for item in found if item.role == "scan"]
+    scans = {item for item in found if item.role == "scan"}
+    converted = {naming.identity(s.path.relative_to(root)) for s in scans if not s.series}
     for role in ("unfit", "other"):
         served = {scan.patient_id for scan in scans if scan.series}
         for item in found:
-            if item.role == role and item.series and item.patient_id not in served:
-                scans.append(item)
+            if item.role != role or not item.series or item.patient_id in served:
+                continue
+            words = naming.identity(item.path.relative_to(root))
+            if converted.isdisjoint([words, *(words[:end] for end in range(1, len(words)))]):
+                scans.add(item)
                 if role == "other":
                     served.add(item.patient_id)
-    return sorted(scans, key=lambda scan: (scan.path, scan.series_number, scan.series))
+    return [item for item in found if item in scans]
 
 
-def _without_copies(scans: list[Found], root: Path, note: Callable[[str], None]) -> list[Found]:
-    """Of one scan in several forms keep the nearest to the top: DICOM first, then SUV."""
-
-    def form(scan: Found) -> int:
-        return 0 if scan.series else 1 if "suv" in scan.path.name.lower() else 2
-
-    def rank(scan: Found) -> tuple[bool, int, int]:
-        doubtful = scan.role != "scan" or not (scan.series or scan.spacing_mm)
-        return doubtful, len(scan.path.parts), form(scan)
-
-    identities = {scan: naming.identity(scan.path.relative_to(root)) for scan in scans}
-    best: dict[naming.Identity, Found] = {}
-    for scan in sorted(scans, key=rank):
-        best.setdefault(identities[scan], scan)
-    kept = []
-    for scan in scans:
-        chosen = best[identities[scan]]
-        if form(scan) == form(chosen) or not _same_voxels(scan, chosen):
-            kept.append(scan)
-        else:
-            copy, original = scan.path.relative_to(root), chosen.path.relative_to(root)
-            note(f"Left out {copy}: taken for a copy of {original}.")
-    return kept
+def _masks(
+    found: list[Found], forms: list[Found], originals: dict[Found, Found], root: Path
+) -> dict[Found, list[Mask]]:
+    """The delineations of each scan. One that has none takes those of a copy."""
+    others = [item for item in found if item.role == "other" and item.spacing_mm]
+    index = ScanIndex(forms, originals, others, root)
+    masks: dict[Found, list[Mask]] = defaultdict(list)
+    for item in found:
+        for scan in index.owners(item) if item.role == "delineation" else ():
+            masks[scan].append(Mask.of(item, scan, root))
+    for copy, original in originals.items():
+        own = {mask.found.is_dicom for mask in masks[original]}
+        masks[original] += [mask for mask in masks[copy] if mask.found.is_dicom not in own]
+    return masks
 
 
-def _same_voxels(first: Found, second: Found) -> bool:
-    """Whether the voxel sizes agree, as far as they are known, in any order of axes."""
-    if any(not scan.spacing_mm and not scan.series for scan in (first, second)):
-        return False
-    sizes = (Counter(round(size, 2) for size in scan.spacing_mm) for scan in (first, second))
-    fewer, more = sorted(sizes, key=Counter.total)
-    return fewer <= more
-
-
-def _readers(scan: Found, delineations: list[Found]) -> dict[str, Path]:
-    """Delineations in the scan's own form, if any: the others are taken for conversions."""
-    alike = [item for item in delineations if item.is_dicom == scan.is_dicom]
-    return naming.label_readers([item.path for item in alike or delineations])
+def _case(scan: Found, name: str, patient: str, choice: Choice) -> Case:
+    references = naming.label_readers([first.path for first, *_ in choice.readers])
+    unions = {
+        label: tuple(file.path for file in rest)
+        for label, (_, *rest) in zip(references, choice.readers, strict=True)
+        if rest
+    }
+    series = scan.series or None
+    return Case(
+        name,
+        patient,
+        scan.path,
+        references,
+        series=series,
+        unions=unions,
+        doubt=choice.doubt,
+    )
 
 
 def _patients(scans: list[Found], parts: list[list[str]], root: Path) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +25,7 @@ def cases_in_listing(path: Path, note: Callable[[str], None]) -> list[Case]:
         raise InputError(
             f"{path} has a quotation mark that is never closed, which hides the rows below it."
         )
-    _check_header(sheet.header, path, note)
+    _check_header(sheet, path, note)
     cases: list[Case] = []
     clicked: dict[str, int] = {}
     for line in sheet.rows:
@@ -37,6 +38,11 @@ def cases_in_listing(path: Path, note: Callable[[str], None]) -> list[Case]:
             cases[index] = replace(case, points=points, not_at=not_at)
         else:
             cases.append(case)
+    for (scan, _), count in Counter((case.scan, case.series) for case in cases).items():
+        if count > 1:
+            note(f"{path.name} lists {scan.name} in {count} rows, which are {count} cases.")
+    if bare := sum(bool(case.structure) and not case.references for case in cases):
+        note(f"In {path.name}, {bare} of the cases have a structure, but no delineation.")
     names = naming.unique_names(case.name for case in cases)
     return [replace(case, name=name) for case, name in zip(cases, names, strict=True)]
 
@@ -68,7 +74,8 @@ def _read_sheet(path: Path, note: Callable[[str], None]) -> Sheet:
     return sheets[encoding]
 
 
-def _check_header(header: list[str], path: Path, note: Callable[[str], None]) -> None:
+def _check_header(sheet: Sheet, path: Path, note: Callable[[str], None]) -> None:
+    header = sheet.header
     seen: dict[str, str] = {}
     for title in header:
         column = columns.column_for(title)
@@ -79,7 +86,13 @@ def _check_header(header: list[str], path: Path, note: Callable[[str], None]) ->
             )
         if column:
             seen[column] = title
-    if unused := [repr(title) for title in header if title and not columns.column_for(title)]:
+    filled = {index for row in sheet.rows.values() for index, cell in enumerate(row) if cell}
+    unused = [
+        repr(title) if title else f"column {index + 1}, which has no title"
+        for index, title in enumerate(header)
+        if not columns.column_for(title) and (title or index in filled)
+    ]
+    if unused:
         note(f"These columns of {path.name} are not known, and not used: {', '.join(unused)}.")
 
 

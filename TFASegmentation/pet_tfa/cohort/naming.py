@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 
+from pet_tfa.reading.delineations.structure_names import MASK_WORDS
+from pet_tfa.reading.file_names import stem, words
+
 Identity = tuple[str, ...]
 
 TABLE_FILE = "cohort.csv"
@@ -17,40 +20,64 @@ MARKER_FILE = ".tfa-batch.json"
 RECORD_FILE = "batch-record.json"
 SCORES_FILE = "scores.json"
 
-PET_WORDS = frozenset({"pet", "suv", "suvbw"})
-DELINEATION_WORDS = frozenset(
-    {"mask", "masks", "seg", "segs", "segmentation", "segmentations", "label", "labels"}
-    | {"labelmap", "labelstr", "labelsts", "truth", "groundtruth", "gt", "gtv", "roi", "voi"}
-    | {"contour", "contours", "delineation", "delineations", "rs", "rtstruct"}
-)
+MOST_FORMS = 50
+"""One study has no more reconstructions and copies. More scans than that only share a name."""
+
+DELINEATION_WORDS = MASK_WORDS | {"gtv"}
+REFERENCE_WORDS = frozenset({"ground", "reference", "references"})
 OTHER_IMAGE_WORDS = frozenset({"ct", "ctres", "mr", "mri", "nac", "mumap", "mip"})
 TUMOR_WORDS = frozenset({"tumor", "tumour", "lesion", "lesions", "reference", "ref", "reader"})
-_GENERIC_WORDS = (
-    PET_WORDS
-    | DELINEATION_WORDS
-    | OTHER_IMAGE_WORDS
-    | {"image", "images", "imagestr", "imagests", "img", "scan", "scans", "volume", "ac", "bw"}
-    | {"dicom", "dcm", "nifti", "nii", "nrrd", "fraction", "ground", "tumor", "tumour"}
-    | {"reference", "references", "ref", "pt", "fdg", "petct"}
+FORM_WORDS = frozenset(
+    {"image", "images", "imagestr", "imagests", "img", "scan", "scans", "volume", "ac", "bw"}
+    | {"dicom", "dcm", "nifti", "nii", "nrrd", "fraction"}
 )
+_NAMES_NOTHING = (
+    MASK_WORDS | REFERENCE_WORDS | FORM_WORDS | {"pet", "suv", "suvbw", "ref", "pt", "fdg", "petct"}
+)
+_GENERIC_WORDS = _NAMES_NOTHING | OTHER_IMAGE_WORDS | {"gtv", "tumor", "tumour"}
 
+_COPY_MARK = re.compile(
+    r"(?<![^\W_])(cop(y|ie|ia)( of| de| von| \d+)?|kop(ie|ia)( von)?|back_?ups?|bak|old|duplicate)"
+    r"(?![^\W\d_])|\(\d+\)",
+    re.IGNORECASE,
+)
+_BIDS_KEY = re.compile(r"(sub|ses|task|trc|acq|rec|run|space|res)-[^\W_]+|(desc|label)-")
 _NAME_BYTES = 80
 _DEVICE_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-
-
-def stem(name: str) -> str:
-    """A file's name without the suffixes of a known format."""
-    return re.sub(r"(\.seg)?\.(nii\.gz|nii|nrrd|nhdr|mha|mhd|dcm|zip)$", "", name, flags=re.I)
-
-
-def words(name: str) -> list[str]:
-    """The runs of letters and of digits in a file's name, in lower case."""
-    return re.findall(r"[^\W\d_]+|\d+", stem(name).casefold())
 
 
 def identity(relative: PurePath) -> Identity:
     """The words of a path that say whose it is: ``p7/dicom/PET_mask.nii`` gives p, 7."""
     return tuple(w for part in relative.parts for w in words(part) if w not in _GENERIC_WORDS)
+
+
+def without_copy_marks(relative: PurePath) -> PurePath:
+    """A path without what file managers and people add to a copy's name, such as "(2)"."""
+    return PurePath(*(_COPY_MARK.sub("", part) for part in relative.parts))
+
+
+def own_words(mask: PurePath, scan: PurePath) -> list[str]:
+    """The words of a mask's path that say what or whose drawing it is, and not of which scan.
+
+    ``p7/masks/p7_GTV_anna.nii`` beside ``p7/pet.nii`` gives gtv, anna.
+    """
+    is_derivative = "derivatives" in mask.parts and mask.name.startswith("sub-")
+    own: list[str] = []
+    left, patient = list(identity(scan)), identity(scan.parent)
+    for depth, part in enumerate([mask.name] if is_derivative else mask.parts):
+        plain = _BIDS_KEY.sub("", part) if mask.name.startswith("sub-") else part
+        fresh = []
+        for word in words(plain):
+            if left[:1] == [word]:
+                del left[0]
+            elif word not in _NAMES_NOTHING and part not in scan.parent.parts[depth : depth + 1]:
+                fresh.append(word)
+        # A file's name often repeats its folder's.
+        for name in (patient, *(identity(PurePath(folder)) for folder in scan.parent.parts)):
+            if name and tuple(fresh[: len(name)]) == name:
+                del fresh[: len(name)]
+        own += fresh
+    return own
 
 
 def telling_parts(path: PurePath) -> list[str]:
@@ -75,13 +102,14 @@ def unique_names(texts: Iterable[str]) -> list[str]:
     wanted = [safe_name(text) for text in texts]
     spoken_for = {name.casefold() for name in wanted}
     taken = {TABLE_FILE, LESIONS_FILE, SUMMARY_FILE, REPORT_FILE}
-    names = []
+    names, numbers = [], dict.fromkeys(spoken_for, 1)
     for first_choice in wanted:
-        name, number = first_choice, 1
+        name, number = first_choice, numbers[first_choice.casefold()]
         while name.casefold() in taken or (number > 1 and name.casefold() in spoken_for):
             number += 1
             name = f"{first_choice}-{number}"
         taken.add(name.casefold())
+        numbers[first_choice.casefold()] = number
         names.append(name)
     return names
 

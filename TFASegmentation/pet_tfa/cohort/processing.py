@@ -18,8 +18,12 @@ from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR
 from pet_tfa.measurement import evaluate
 from pet_tfa.reading import list_structures
 from pet_tfa.reading.anatomy import read_ct
+from pet_tfa.reading.delineations.structure_names import kind_of
 from pet_tfa.result import Estimate
 from pet_tfa.writing import write_results
+
+LEAST_AGREEMENT = 0.1
+"""Masks of a folder whose Dice is lower are not two readers' drawings of one tumor."""
 
 
 @dataclass(frozen=True)
@@ -101,17 +105,28 @@ def _process(job: Job, case: Case) -> Outcome:
 
 def _score(job: Job, case: Case, result: Estimate, outcome: Outcome) -> Outcome:
     # A delineation that was merely found in a folder need not say which structure is the tumor.
-    if job.settings["from_folder"] and case.structure is None:
+    is_found = job.settings["from_folder"]
+    if is_found and case.structure is None:
+        if case.doubt:
+            return replace(outcome, message=case.doubt)
         for path in case.references.values():
-            if len(names := list_structures(path)) > 1:
+            names = list_structures(path)
+            if len(names) > 1 or any(kind_of(naming.words(name)) == "other" for name in names):
                 message = f"Not scored: {path.name} holds {', '.join(names)}. Give --structure."
                 return replace(outcome, message=message)
-    if not case.references:
+    if not case.references and not case.doubt:
         return outcome
     warnings: list[str] = []
     ignore_frame = job.settings["ignore_frame"]
     references = case.read_references(result.scan, ignore_frame=ignore_frame, warnings=warnings)
     scores = evaluate(result.fraction, references, result.scan.grid)
+    for pair in scores["between_readers"] if is_found else ():
+        if pair["dsc"] < LEAST_AGREEMENT and all(references[r].any() for r in pair["readers"]):
+            message = (
+                f"Not scored: {' and '.join(pair['readers'])} hardly overlap, so they are taken "
+                "for two structures. Give --structure, or list them as readers in a CSV file."
+            )
+            return replace(outcome, message=message)
     write_json(job.directory / case.name / naming.SCORES_FILE, {**scores, "warnings": warnings})
     for reader in scores["readers"].values():
         del reader["slices"], reader["lesions"]

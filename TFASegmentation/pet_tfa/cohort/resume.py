@@ -17,11 +17,12 @@ from pathlib import Path
 from pet_tfa.atomic import write_json
 from pet_tfa.cohort import naming
 from pet_tfa.cohort.case import Case
-from pet_tfa.cohort.inventory import walk
 from pet_tfa.cohort.outcome import Outcome
+from pet_tfa.cohort.walk import walk
 from pet_tfa.errors import InputError
 from pet_tfa.reading.dicom.files import list_series_of, read_file
 from pet_tfa.reading.images.headers import is_image_file, read_storage
+from pet_tfa.reading.images.nnunet import description_path
 from pet_tfa.reading.images.sidecar import sidecar_path
 from pet_tfa.reading.paths import reading
 from pet_tfa.writing import RESULT_FILES
@@ -58,6 +59,7 @@ def fingerprint(case: Case, settings: Mapping[str, object]) -> str:
     described = {**asdict(case), "scan": _checksums(case.scan), "references": references}
     described |= {
         "patient": None,
+        "unions": {reader: [*map(_checksums, paths)] for reader, paths in case.unions.items()},
         "ct": case.ct and _checksums(case.ct),
         "ct_registration": case.ct_registration and _checksums(case.ct_registration),
     }
@@ -110,6 +112,7 @@ def _checksums(source: Path) -> list[str]:
             files = [file for _, inside in walk(source) for file in inside]
         elif is_image_file(source):
             files = list({source, sidecar_path(source), read_storage(source).path})
+            files += filter(None, [description_path(source)])
         elif source.suffix.lower() == ".zip":
             files = [source]
         else:  # One DICOM file stands for its whole series.

@@ -58,16 +58,15 @@ def run_cohort(
     from pet_tfa.cohort.processing import Job, process_case
     from pet_tfa.cohort.summary import summarise
     from pet_tfa.estimation.boundary.resolution import checked_resolution_mm
+    from pet_tfa.estimation.pipeline import unused_networks
 
     resolution_mm = None if resolution_mm is None else checked_resolution_mm(resolution_mm)
     directory = Path(os.path.abspath(directory))
     notes: list[str] = []
-    cases = find_cases(cohort, exclude=directory, note=notes.append)
-    defaults = {
-        "structure": structure,
-        "detect": detect,
-        "resolution_mm": resolution_mm,
-    }
+    cases = find_cases(cohort, exclude=directory, note=notes.append, structure=structure)
+    if (structure or ignore_frame) and not any(case.references or case.doubt for case in cases):
+        notes.insert(0, "No case has a delineation, so the options for those are of no effect.")
+    defaults = {"detect": detect, "resolution_mm": resolution_mm}
     cases = [_with_defaults(case, defaults, SuvOverrides(units=units)) for case in cases]
     _check_apart(Path(cohort), cases, directory)
     settings = {
@@ -76,6 +75,8 @@ def run_cohort(
         "ignore_frame": ignore_frame,
         **_describe_method(method, model, detector, cases, "auto" if scheduler else device),
     }
+    if method != "tfa":
+        notes[:0] = unused_networks(method, model, detector)
     job = Job(
         directory,
         model=_from_anywhere(model),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -58,8 +59,8 @@ def load_templates(paths: tuple[str, ...]) -> tuple[Template, ...]:
     """Read scans or cohorts. Where a case has delineations, those tumors are painted out."""
     from pet_tfa.cohort import find_cases
 
-    templates = []
-    for case in (case for path in paths for case in find_cases(Path(path))):
+    templates, note = [], logging.getLogger(__name__).warning
+    for case in (case for path in paths for case in find_cases(Path(path), note=note)):
         scan, references = case.read()
         values = np.maximum(scan.values, 0)
         if not values.any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -91,9 +92,10 @@ def _simulated_sources(directory: Path) -> Iterable[Source]:
 def _cohort_sources(path: Path) -> Iterable[Source]:
     from pet_tfa.cohort import find_cases
 
-    for case in find_cases(path):
+    for case in find_cases(path, note=logging.getLogger(__name__).warning):
         if not case.references:
-            raise InputError(f"The case {case.name} in {path} has no delineation to train on.")
+            lack = f"The case {case.name} in {path} has no delineation to train on."
+            raise InputError(f"{lack} {case.doubt or ''}".strip())
         yield Source(case.name, case.patient, True, partial(_read_delineated, case))
 
 
