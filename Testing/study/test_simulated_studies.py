@@ -125,3 +125,9 @@ def test_a_report_that_is_not_a_studys_is_never_replaced(tmp_path, capsys):
     assert study("accuracy", tmp_path) == 2
     assert "is not from a study" in capsys.readouterr().err
     assert (tmp_path / "report.html").read_text() == "a patient's"
+
+
+def test_weights_for_another_scanner_are_not_passed_over_in_silence(tmp_path, caplog):
+    (tmp_path / "other-tfa.safetensors").touch()
+    assert study("accuracy", tmp_path / "out", "--images", 1, "--weights", tmp_path) == 0
+    assert "holds no weights for the scanner paper" in caplog.text

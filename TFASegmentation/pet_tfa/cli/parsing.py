@@ -31,11 +31,11 @@ _BARE_OPTION = re.compile(r"--[\w-]+")
 
 
 class _StoreOnce(argparse.Action):
-    """Keeps an option's last value, as argparse does, but says so if that drops another."""
+    """Keeps an option's last value, as argparse does, and records it if that drops another."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
         if parser.given.get(self.dest, value) != value:
-            print_remark("warning", f"{option} takes one value. Only the last one given is used.")
+            vars(namespace).setdefault("repeated_options", {})[self.dest] = option
         parser.given[self.dest] = value
         setattr(namespace, self.dest, value)
 
@@ -117,7 +117,10 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
         if not hasattr(args, "run"):
             parser.print_help(sys.stderr)
             return EXIT_BAD_INPUT
-        return args.run(args) or 0
+        code = args.run(args) or 0
+        for option in getattr(args, "repeated_options", {}).values():
+            print_remark("warning", f"{option} takes one value. Only the last one given was used.")
+        return code
     except SystemExit as stop:
         if isinstance(stop.code, str):
             raise
