@@ -112,6 +112,7 @@ def test_a_decathlon_number_is_no_channel(tmp_path):
             "FDG-PET-002_dose.nii": "dose",
         },
         {"p1_low_dose.nii": "bqml", "p1_mask.nii": "mask", "p1/RTDOSE/1.nii": "dose"},
+        {"p2/pet.nii": "suv", "p2/gt.nii": "mask", "p2/non_AC.nii": "suv", "p2/MR_T2/1.nii": "mr"},
         {
             "p1/5.nii": "bqml",
             "p1/mask.nii": "mask",
@@ -146,9 +147,13 @@ def test_pet_is_kept_whatever_its_units_and_name(tmp_path):
     assert_cases(tmp_path, *([name] for name in files))
 
 
-def test_a_tree_without_pet_says_what_it_holds(tmp_path):
-    build(tmp_path, {"p1.nii": "ct"})
-    with pytest.raises(InputError, match=r"no PET scan.*p1.nii: its values are those of CT"):
+@pytest.mark.parametrize(
+    ("name", "kind", "reason"),
+    [("p1", "ct", "those of CT"), ("p1", "cropped ct", "negative"), ("p1_60Gy", "dose", "name")],
+)
+def test_a_tree_without_pet_says_what_it_holds(tmp_path, name, kind, reason):
+    build(tmp_path, {f"{name}.nii": kind})
+    with pytest.raises(InputError, match=f"no PET scan.*{name}.nii: .*{reason}"):
         find_cases(tmp_path)
 
 

@@ -112,6 +112,11 @@ def test_labels_that_a_file_lacks_never_mean_the_one_that_it_has(tmp_path, wante
         read_delineation(write_image(tmp_path / "a.nii", block(1)), GRID, structure=wanted)
 
 
+def test_a_name_is_not_given_to_a_lone_label_that_is_one_of_several(tmp_path):
+    with pytest.raises(InputError, match=r'no structure "GTVp"\. It has: 2'):
+        read_delineation(write_image(tmp_path / "a.nii", 2 * block(1)), GRID, structure="GTVp")
+
+
 def test_a_union_takes_those_of_its_labels_that_are_there(tmp_path):
     warnings = []
     for labels in (2 * block(2), block(1) + 2 * block(2)):
@@ -149,3 +154,11 @@ def test_an_nnunet_data_set_names_its_labels(tmp_path, labels):
     healthy, warnings = write_image(tmp_path / "labelsTr" / "b.nii", block(1)), []
     assert not read_delineation(healthy, GRID, structure="tumor", warn=warnings.append).any()
     assert "empty" in warnings[0] and list_structures(healthy)[:2] == ["liver", "tumor"]
+
+
+def test_a_data_set_of_one_label_is_no_other_structure(tmp_path):
+    (tmp_path / "dataset.json").write_text('{"labels": {"background": 0, "tumor": 1}}')
+    path = write_image(tmp_path / "labelsTr" / "liver_1.nii", block(1))
+    np.testing.assert_array_equal(read_delineation(path, GRID, structure="GTV"), block(1))
+    with pytest.raises(InputError, match='"tumor" and not of "liver"'):
+        read_delineation(path, GRID, structure="liver")

@@ -28,13 +28,13 @@ from pet_tfa.reading.paths import reading
 from pet_tfa.reading.values import (
     has_whole_values,
     is_largely_negative,
+    judge_units,
     looks_like_ct,
     looks_like_labels,
-    why_not_suv,
 )
 
 Verdict = tuple[Role, str]
-Look = Literal["ct", "mask", "unlike", "activity", "suv"]
+Look = Literal["ct", "negative", "mask", "unlike", "activity", "suv"]
 """Values "unlike" PET's are whole numbers or largely negative, as MRI's or cropped CT's are."""
 
 _LIKELIER = ("unlike", "activity", "suv")
@@ -46,9 +46,9 @@ _UNFIT = re.compile(r"\b(nac|noac|non ac|uncorrected|mip|m?umap|mu map)\b")
 _OTHER = re.compile(
     r"\b(ct|ctres|(ce|nc|ld|cb|p)ct|ctplanning|mri?|t [12] (w|ce?|gd)|flair|dwi|dixon|mprage"
     r"|spect|scout|topogram|localizer|rt ?dose|dosemap)\b|\badc( map)?$|^(rd|anat|func|fmap)\b"
-    r"|(?<!low )(?<!full )(?<!half )(?<!quarter )(?<!standard )\bdose\b(?! \d)"
+    r"|(?<!low )(?<!full )(?<!half )(?<!quarter )(?<!standard )\bdose\b|\d c?gy\b"
 )
-_MAYBE_OTHER = re.compile(r"\b(t [12]|adc|ctac|plan|gy|dose)\b")
+_MAYBE_OTHER = re.compile(r"\b(t [12]|adc|ctac|plan|dose)\b")
 
 
 class _Image:
@@ -139,14 +139,16 @@ class _Image:
         # In a name such as PET-002_CT, the first word is part of the patient's ID.
         says_pet = bool(_PET.search(re.sub(r"\bpet \d", "", name) if says_other else name))
         is_apart = _OTHER.fullmatch(folder) or _UNFIT.fullmatch(folder)
-        if _UNFIT.search(name) or (
+        if _UNFIT.search(" ".join(self.words)) or (
             (says_other or is_apart) and not (says_pet or self.is_called_pet)
         ):
             return "other", "its name says that it is not PET"
         is_sure = self.is_called_pet or _PET.fullmatch(name.rpartition(" ")[2])
         self.is_called_pet = bool(is_sure or (says_pet and not says_other))
         self.is_suspect = not self.is_called_pet and bool(
-            _MAYBE_OTHER.search(name) or _MAYBE_OTHER.fullmatch(folder)
+            _MAYBE_OTHER.search(name)
+            or _MAYBE_OTHER.fullmatch(folder)
+            or (_OTHER.match(folder) and not _PET.search(folder))
         )
         if self.file is None or not self.file.holds_integers:
             return ("scan", "") if is_sure and not kind_of(self.words) else None
@@ -158,6 +160,8 @@ class _Image:
             return "delineation", ""
         if self.look == "ct":
             return "other", "its values are those of CT"
+        if self.look == "negative" and not self.is_called_pet:
+            return "other", "its values are as much negative as positive, which PET's never are"
         if self.look == "unlike" and self.is_suspect:
             return "other", "neither its name nor its values are those of PET"
         return "scan", ""
@@ -182,7 +186,7 @@ class _Image:
             reason,
             spacing_mm=tuple(grid.spacing_mm),
             likeness=hash((*grid.shape, *grid.affine.round(1).ravel().tolist())),
-            structures=tuple(segment_names(self.file)),
+            structures=tuple(segment_names(self.file) or data_set_of(self.path).labels),
             case_id=case_id,
         )
 
@@ -211,6 +215,8 @@ def describe_images(paths: Sequence[Path], root: Path) -> list[Found]:
 def _look(values: np.ndarray, holds_integers: bool, is_named_as_structure: bool) -> Look:
     if looks_like_ct(values):
         return "ct"
+    if is_largely_negative(values, share=0.9):
+        return "negative"
     is_sparse = values.min() == 0 and np.count_nonzero(values) < 0.1 * values.size
     if looks_like_labels(values, holds_integers or is_named_as_structure) or (
         is_sparse and (holds_integers or is_named_as_structure) and values.max() <= 1
@@ -218,6 +224,6 @@ def _look(values: np.ndarray, holds_integers: bool, is_named_as_structure: bool)
         return "mask"
     if holds_integers or is_largely_negative(values):
         return "unlike"
-    if why_not_suv(values) is None:
+    if judge_units(values, is_whole=False)[0]:
         return "suv"
     return "unlike" if has_whole_values(values) else "activity"

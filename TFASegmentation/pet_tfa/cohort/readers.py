@@ -156,7 +156,7 @@ def _asked_for(masks: Sequence[Mask], structure: str, names_files: bool, choice:
             if not mask.may_be_a_structure
             or not (names_files or mask.found.path.parent in by_structure)
         ]
-        choice.missing, choice.is_assumed = [], any(not m.found.case_id for (m,) in readers)
+        choice.missing, choice.is_assumed = [], bool(readers)
     # Where no file holds the structure, reading one lists those that it does hold.
     readers += [[mask] for mask in holding or ([] if readers else stating)]
     choice.keep(masks, [mask for reader in readers for mask in reader], f'it is not "{structure}"')

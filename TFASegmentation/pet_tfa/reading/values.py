@@ -98,10 +98,10 @@ def has_whole_values(values: np.ndarray) -> bool:
     return bool((sample == np.rint(sample)).all())
 
 
-def is_largely_negative(values: np.ndarray) -> bool:
-    """Whether more is negative than the noise of PET explains."""
+def is_largely_negative(values: np.ndarray, share: float = 0.25) -> bool:
+    """Whether the negative values outweigh that share of the positive. PET's seldom do."""
     sample = _sample(values)
-    return bool(-sample[sample < 0].sum() > 0.25 * sample[sample > 0].sum())
+    return bool(-sample[sample < 0].sum() > share * sample[sample > 0].sum())
 
 
 def value_warnings(values: np.ndarray, *, is_suv: bool) -> list[str]:

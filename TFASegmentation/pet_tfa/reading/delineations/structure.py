@@ -13,6 +13,9 @@ from pet_tfa.grid import Grid
 from pet_tfa.reading.delineations.structure_names import other_structure_in
 from pet_tfa.reading.warning import Warn
 
+_ONE_OF_SEVERAL = range(2, 100)
+"""A lone label of such a value is what this patient has of several, and no plain mask."""
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -65,10 +68,11 @@ def choose_structures(
     is_bare = not any(s.name for s in structures)
     parts = [wanted] if _matching(structures, wanted) else wanted.split("+")
     # A cohort names its structure once, though some of its files are plain masks.
-    if is_bare and len(structures) <= 1 and is_name(wanted):
+    is_plain = is_bare and len(structures) <= 1
+    if is_plain and is_name(wanted) and all(s.number not in _ONE_OF_SEVERAL for s in structures):
         if other := other_structure_in(file, wanted):
             raise InputError(
-                f'By its name, {file} is the mask of "{other}" and not of "{wanted}". Give that '
+                f'{file} is named as the mask of "{other}" and not of "{wanted}". Give that '
                 "structure's mask, or leave out --structure."
             )
         return list(structures)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from pet_tfa.reading.file_names import words
+from pet_tfa.reading.images.nnunet import data_set_of
 
 MASK_WORDS = frozenset(
     {"mask", "masks", "seg", "segs", "dseg", "probseg", "segmentation", "segmentations"}
@@ -74,8 +75,8 @@ def after_mask(name: Sequence[str]) -> list[str]:
 
 
 def other_structure_in(path: Path, wanted: str) -> str | None:
-    """The structure that a mask's file is named after, if that is plainly not the wanted one."""
-    every = words(path.name)
+    """The structure that a mask's file or data set names, if that is plainly not the wanted one."""
+    every = words(next(iter(data_set_of(path).labels), path.name))
     name = after_mask(every)
     if not name or name == every:  # What comes before the structure says whose it is.
         own = (word for word in reversed(every) if word not in MASK_WORDS)
