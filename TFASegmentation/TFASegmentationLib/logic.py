@@ -10,41 +10,178 @@ Example:
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import slicer
 
-from pet_tfa.errors import InputError
-from TFASegmentationLib.control.reviewer import Reviewer
+from pet_tfa.result import Estimate
+from pet_tfa.review import Reviewer
+from TFASegmentationLib.control import estimating, prompting, reporting, viewing
+from TFASegmentationLib.control.workspace import Workspace
 from TFASegmentationLib.process.jobs import Job
-from TFASegmentationLib.records import comparison_tables
-from TFASegmentationLib.scene import volumes
-from TFASegmentationLib.scene.chosen import planning_ct
+from TFASegmentationLib.records.record import Record
+from TFASegmentationLib.scene.chosen import catalog, markups
 from TFASegmentationLib.scene.chosen.chosen_scan import MODULE_DEFAULTS
-from TFASegmentationLib.scene.chosen.readers import best_segment, read_segment
-from TFASegmentationLib.scene.drawn import layers, layout, segments
+from TFASegmentationLib.scene.drawn import layers, layout
 from TFASegmentationLib.scene.drawn.results import Results
-from TFASegmentationLib.scene.scan_state import SCAN_DEFAULTS, SUV_OPTIONS, ScanState
+from TFASegmentationLib.scene.scan_state import SCAN_DEFAULTS
 
 __all__ = ["DEFAULTS", "INPUT_ROLES", "SegmentationLogic"]
 
 INPUT_ROLES = ("volume", "ct", "points", "not_points", "box", "liver", "reader", "earlier")
 DEFAULTS = {**MODULE_DEFAULTS, **SCAN_DEFAULTS}
 
-_BRIGHT_PERCENTILE = 99.9
-_PROMPTS_WAIT = "Points or boxes have changed since the last estimate. The export is without that."
-_CT_NOT_DICOM = "No contours were written for the CT: its files are not in Slicer's DICOM database."
 
-
-class SegmentationLogic(Reviewer):
+class SegmentationLogic:
     """Choose a volume, set ``parameters`` (see ``DEFAULTS`` and ``INPUT_ROLES``), run the jobs.
 
-    ``Workspace`` chooses the scan, ``Estimator`` finds its lesions and ``Reviewer`` changes them.
-    This adds what is done with them: showing, comparing and exporting.
+    Every call is about the chosen scan, and each change to its lesions is one step for ``undo``.
     """
+
+    def __init__(self) -> None:
+        self._workspace = Workspace()
+        self.parameters, self.worker = self._workspace.parameters, self._workspace.worker
+
+    def warm_up(self) -> None:
+        """Have the worker load the model, and the scan if one is chosen. Returns at once."""
+        self._workspace.warm_up()
+
+    def close(self) -> None:
+        """End the worker."""
+        self._workspace.close()
+
+    # Which scan
+
+    @property
+    def results(self) -> Results:
+        """Those of the chosen scan."""
+        return self._workspace.results
+
+    def results_of(self, volume: slicer.vtkMRMLScalarVolumeNode | None) -> Results:
+        """Those of any scan, chosen or not."""
+        return self._workspace.results_of(volume)
+
+    def choose_volume(self, node: slicer.vtkMRMLScalarVolumeNode | None) -> None:
+        """Switch to a scan, with its own prompts, settings and results."""
+        with slicer.util.NodeModify(self.parameters.node):
+            self.parameters.choose(node)
+            if node:
+                self.parameters.stored_scan()
+
+    def choose_volume_if_none(self) -> None:
+        """Take the likeliest PET, until somebody chooses a scan or works on one."""
+        if self.parameters.is_guess and (pet := catalog.likeliest_pet()):
+            self.parameters.choose(pet, is_guess=True)
+
+    def choose_ct(self, node: slicer.vtkMRMLScalarVolumeNode | None) -> None:
+        """Say which CT is fused with the scan, and gets contours on export."""
+        with slicer.util.NodeModify(self.parameters.stored_scan().node):
+            self.parameters.set_text("wants_no_ct", "" if node else "true")
+            self.parameters.set_reference("ct", node)
+
+    def choose_ct_if_none(self) -> None:
+        """Take the CT that belongs to the scan, unless the user has chosen one, or none."""
+        scan = self.parameters.scan
+        is_open = scan.volume and not scan.reference("ct") and not scan.text("wants_no_ct")
+        if is_open and (ct := catalog.ct_of(scan.volume)):
+            self.parameters.set_reference("ct", ct)
+
+    # Estimating
+
+    @property
+    def has_prompts(self) -> bool:
+        """Whether a point or a box says where a tumor is."""
+        scan = self.parameters.scan
+        return bool(scan.volume and (markups.points_mm(scan, "points") or markups.all_boxes(scan)))
+
+    def points_mm(self) -> list[list[float]]:
+        """The points on tumors, in the chosen volume's own LPS millimetres."""
+        return markups.points_mm(self._workspace.chosen().scan, "points")
+
+    def place_point(self) -> None:
+        """Let each click in a view add a point on a tumor, until a right click."""
+        prompting.place_points(self._workspace.chosen(), "points")
+
+    def place_not_tumor(self) -> None:
+        """Let each click in a view add a "not tumor" point, until a right click."""
+        prompting.place_points(self._workspace.chosen(), "not_points")
+
+    def place_liver(self) -> None:
+        """Let the next click in a view set the liver reference."""
+        prompting.place_points(self._workspace.chosen(), "liver")
+
+    def place_box(self) -> None:
+        """Let the user draw a new box."""
+        prompting.place_box(self._workspace.chosen())
+
+    def estimate(self) -> Job[Record]:
+        """Estimate the scan. Names, ticks, merges, deletions and edits carry over.
+
+        With a point or a box, tumors are also found automatically only if ``detect`` is set.
+        """
+        results = self._workspace.chosen()
+        record = yield from estimating.estimate(self._workspace, results)
+        viewing.show_estimate(self._workspace, results)
+        return record
+
+    @property
+    def pending(self) -> str:
+        """Empty if ``update`` has nothing to do; otherwise a text that changes with what it has."""
+        return estimating.pending(self.results)
+
+    def update(self) -> Job[Record]:
+        """Follow added, moved and deleted prompts, and edited segments. Other lesions stay."""
+        results = self._workspace.chosen()
+        return (yield from estimating.update(self._workspace, results, with_prompts=True))
+
+    # Reviewing
+
+    def include(self, ids: Collection[int]) -> None:
+        """Tick exactly these lesions. The map, the segments and the table follow."""
+        self._review(lambda reviewer: reviewer.include(ids))
+
+    def rename(self, lesion_id: int, name: str) -> None:
+        """Name a lesion, in the scene and in every export. An empty name gives it its number."""
+        self._review(lambda reviewer: reviewer.rename(lesion_id, name))
+
+    def delete(self, ids: Collection[int]) -> None:
+        """Take lesions off the list, with their points. They stay off when estimating again."""
+        self._review(lambda reviewer: reviewer.delete(ids))
+
+    def merge(self, ids: Collection[int]) -> Job[Record]:
+        """Make one lesion of several."""
+        results = self._workspace.chosen()
+        yield from estimating.update(self._workspace, results, with_prompts=False)
+        reply = yield from self._workspace.ask_about(results, "merge", {}, ids=list(ids))
+        results.update(Record.from_json(reply))
+        return results.estimated()
+
+    def edit(self, lesion_id: int) -> slicer.vtkMRMLSegmentEditorNode:
+        """Tick a lesion and select it in Segment Editor. ``update`` takes in what is painted."""
+        estimate = self._workspace.chosen().estimated().estimate
+        if not estimate.lesion(lesion_id).included:
+            self.include([lesion_id, *(lesion.id for lesion in estimate.included)])
+        return prompting.paint(self.results, lesion_id)
+
+    def undo(self) -> None:
+        """Take back the last change to this scan's lesions, with its points and boxes."""
+        self._workspace.chosen().travel(back=True)
+
+    def redo(self) -> None:
+        """Make the change that was last undone again."""
+        self._workspace.chosen().travel(back=False)
+
+    def _review(self, change: Callable[[Reviewer], Estimate]) -> None:
+        record = self.results.estimated()
+        estimating.revise(self.results, record.revised(change(Reviewer(record.estimate))))
+
+    # Showing
+
+    def jump_to(self, lesion_id: int) -> None:
+        """Centre the slice views on a lesion."""
+        viewing.jump_to(self.results, lesion_id)
 
     def show_map(self, is_on: bool) -> None:
         """Lay the fraction map over the slice views, or give them their own layers back."""
@@ -61,30 +198,21 @@ class SegmentationLogic(Reviewer):
 
         The isocontours are switched off: at that scale they would cover the outlines.
         """
-        scan = self._chosen().scan
+        self._workspace.chosen()
         self.choose_ct_if_none()
-        top = yield from self._window_top(scan)
-        if not layout.is_shown():
-            self.show_isocontours(False)
-        layers.show_map(scan, False)
-        layout.show(scan, top)
-        layers.show_map(scan, self.parameters["show_map"])
-        if (record := self.results.record) and record.estimate.included:
-            self.jump_to(record.estimate.included[0].id)
+        yield from viewing.show_layout(self._workspace)
 
     def apply_window(self) -> Job[None]:
         """Show the PET from 0 to the SUV in ``suv_window``, whatever units its node has."""
-        scan = self._chosen().scan
-        layout.set_window(scan.volume, (yield from self._window_top(scan)))
+        results = self._workspace.chosen()
+        top = yield from viewing.window_top(self._workspace, results)
+        layout.set_window(results.scan.volume, top)
+
+    # Comparing and exporting
 
     def choose_reader_segment(self) -> None:
         """Preselect the reader's segment that fits a ticked lesion best, or none."""
-        results = self.results
-        reader, record, best = results.scan.reference("reader"), results.record, ""
-        if reader and record and results.scan.volume:
-            lesions, grid = record.estimate.included, record.estimate.scan.grid
-            best = best_segment(reader, results.scan.volume, lesions, grid)
-        self.parameters["reader_segment"] = best
+        self.parameters["reader_segment"] = reporting.best_reader_segment(self.results)
 
     def compare(self) -> Job[list[dict[str, Any]]]:
         """Score the ticked lesions against the chosen segment, and show its contour.
@@ -92,81 +220,19 @@ class SegmentationLogic(Reviewer):
         Returns a row for each method: its name as ``method``, and the fields of
         ``pet_tfa.measurement.Overlap``.
         """
-        results = yield from self._with_edits()
-        reader, segment_id = results.scan.reference("reader"), results.scan["reader_segment"]
-        shape = read_segment(reader, segment_id, results.scan.volume)
-        name = segments.segment_names(reader)[segment_id]
-        classical = self.parameters["compare_classical"]
-        scores = yield from self._ask_about(
-            results, "compare", shape.arrays, reader=shape.to_json(), classical=classical
-        )
-        results.show_comparison(comparison_tables.score_rows(scores), f"Reader: {name}", shape)
-        return scores
+        return reporting.compare(self._workspace)
 
-    def score(
-        self, readers: Mapping[str, tuple[slicer.vtkMRMLSegmentationNode, str]]
-    ) -> Job[dict[str, Any]]:
+    def score(self, readers: reporting.Readers) -> Job[dict[str, Any]]:
         """What ``tfa evaluate`` reports, given each reader's segmentation and segment ID."""
-        results = yield from self._with_edits()
-        shapes = {
-            name: read_segment(*segment, results.scan.volume) for name, segment in readers.items()
-        }
-        arrays = {name: array for each in shapes.values() for name, array in each.arrays.items()}
-        described = {name: shape.to_json() for name, shape in shapes.items()}
-        return (yield from self._ask_about(results, "score", arrays, readers=described))
+        return reporting.score(self._workspace, readers)
 
     def export(self, folder: str | Path) -> Job[list[str]]:
         """Write what ``tfa estimate`` writes, for the ticked lesions. Returns any new warnings."""
-        results = yield from self._with_edits()
-        node = results.scan.reference("ct")
-        ct = planning_ct.describe(node, results.scan.volume) if node else None
-        path = str(Path(folder).resolve())
-        warnings = yield from self._ask_about(results, "export", {}, folder=path, ct=ct)
-        warnings += [_CT_NOT_DICOM] * bool(node and not ct)
-        return warnings + [_PROMPTS_WAIT] * self._prompts_differ(results)
+        return reporting.export(self._workspace, folder)
 
     def follow_up(self, folder: str | Path | None = None) -> Job[dict[str, Any]]:
         """Compare with the scan in the role "earlier", and write what ``tfa compare`` writes.
 
         Returns the ``changes`` (see ``service.follow_up``) and their ``warnings``.
         """
-        results = yield from self._with_edits()
-        node = results.scan.reference("earlier")
-        if node is None or node is results.scan.volume or not self.results_of(node).record:
-            raise InputError("Choose an earlier PET volume that has been estimated too.")
-        earlier = self.results_of(node)
-        record = yield from self._update(earlier, with_prompts=False)
-        volume = self._recorded_volume(earlier)
-        reply = yield from self._ask_about(
-            results,
-            "follow_up",
-            volume.arrays,
-            earlier={"record": record.to_json(), "volume": volume.to_json()},
-            folder=str(Path(folder).resolve()) if folder else None,
-        )
-        rows = comparison_tables.change_rows(reply["changes"])
-        results.show_changes(rows, reply["warnings"], earlier.scan)
-        return reply
-
-    def _with_edits(self) -> Job[Results]:
-        """The chosen scan's results, once what was painted has been taken in."""
-        results = self.results
-        self._recorded_volume(results)
-        yield from self._update(results, with_prompts=False)
-        return results
-
-    def _window_top(self, scan: ScanState) -> Job[float]:
-        """Without SUV, the default window ends at the brightest thousandth of the voxels."""
-        volume, suv = volumes.read_volume(scan.volume), self.parameters["suv_window"]
-        record = self.results_of(scan.volume).record
-        if record and record.is_of(volume):
-            suv_per_unit = record.calibration.typical_slope if record.estimate.scan.is_suv else None
-        else:
-            options = {name: scan[name] for name in SUV_OPTIONS}
-            suv_per_unit = yield from self.worker.ask(
-                "load_scan", volume.arrays, volume=volume.to_json(), options=options
-            )
-        if suv_per_unit:
-            return suv / suv_per_unit
-        bright = np.nanpercentile(volume.values[::2, ::2, ::2], _BRIGHT_PERCENTILE)
-        return float(bright * suv / DEFAULTS["suv_window"]) or 1.0
+        return reporting.follow_up(self._workspace, folder)

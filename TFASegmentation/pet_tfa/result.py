@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.grid import Region
 from pet_tfa.scan import Scan
+
+if TYPE_CHECKING:
+    from pet_tfa.review import Review
 
 FRACTION_TOLERANCE = 0.02
 """A network never outputs exactly 0 or 1; fractions this close to either are snapped to it."""
@@ -82,6 +85,7 @@ class Estimate:
         warnings: What a user should know, the scan's own warnings included.
         resolution_mm: The image's effective FWHM, post-filter included, where it is known.
         resolution_source: A key of ``RESOLUTION_SOURCES``, or None with no resolution.
+        review: The points, boxes and changes by hand that led to these lesions, where known.
     """
 
     scan: Scan
@@ -91,6 +95,7 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     resolution_mm: float | None = None
     resolution_source: str | None = None
+    review: Review | None = field(default=None, repr=False)
 
     @property
     def included(self) -> tuple[Lesion, ...]:
@@ -105,9 +110,19 @@ class Estimate:
             fraction[lesion.region] += lesion.fraction
         return fraction
 
+    def lesion(self, lesion_id: int) -> Lesion:
+        """The lesion with this id."""
+        for lesion in self.lesions:
+            if lesion.id == lesion_id:
+                return lesion
+        raise InputError(f"There is no lesion {lesion_id}; {len(self.lesions)} are listed.")
+
     def including(self, ids: Collection[int]) -> Estimate:
         """The same estimate with exactly these lesions included."""
-        if unknown := set(ids) - {lesion.id for lesion in self.lesions}:
-            raise InputError(f"There is no lesion {min(unknown)}; {len(self.lesions)} are listed.")
-        lesions = tuple(replace(lesion, included=lesion.id in ids) for lesion in self.lesions)
-        return replace(self, lesions=lesions)
+        chosen = {self.lesion(lesion_id).id for lesion_id in sorted(ids)}
+        ticks = {
+            one.id: not one.included for one in self.lesions if one.included != (one.id in chosen)
+        }
+        lesions = tuple(replace(lesion, included=lesion.id in chosen) for lesion in self.lesions)
+        review = self.review and replace(self.review, ticks={**self.review.ticks, **ticks})
+        return replace(self, lesions=lesions, review=review)

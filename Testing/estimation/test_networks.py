@@ -102,4 +102,4 @@ def test_out_of_gpu_memory_falls_back_to_smaller_batches_then_the_cpu(monkeypatc
     expected = Runner("cpu")(network, inputs)
     runner, sizes = short_of_memory(monkeypatch, fits)
     assert runner(network, inputs) == pytest.approx(expected, abs=1e-5)
-    assert (sizes, runner.left_gpu) == (tried, fits == 0)
+    assert (sizes, runner.device.type == "cpu") == (tried, fits == 0)

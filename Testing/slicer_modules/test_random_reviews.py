@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pet_tfa.review.outliner import Outliner
 from scipy import ndimage
 
 from pet_tfa.grid import Grid, bounding_region
 from pet_tfa.result import Estimate, Lesion
 from pet_tfa.review import choices, revising
-from pet_tfa.review.outliner import Outliner
 from pet_tfa.review.steps import NOT_TUMOR, TUMOR, Step
 from pet_tfa.scan import Scan
 from TFASegmentationLib.records.calibration import Calibration

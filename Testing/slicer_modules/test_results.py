@@ -249,7 +249,7 @@ def test_the_record_keeps_every_field_of_scan_lesion_and_estimate(logic, volume)
 
     kept = logic.results.record.estimate
     for one, other in ((given, kept), (scan, kept.scan), *zip(lesions, kept.lesions, strict=True)):
-        for name in vars(one).keys() - {"scan", "lesions", "values", "grid"}:
+        for name in vars(one).keys() - {"scan", "lesions", "values", "grid", "review"}:
             np.testing.assert_equal(getattr(other, name), getattr(one, name))
 
 

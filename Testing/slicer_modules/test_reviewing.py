@@ -111,7 +111,9 @@ def test_a_click_outside_the_scan_is_warned_of_and_blocks_no_other(panel, logic,
 def test_a_click_that_fails_is_reported_once_and_the_export_says_that_it_lacks_it(
     application, panel, logic, three, settle, tmp_path
 ):
-    logic.results.update(replace(logic.results.record, model=str(tmp_path / "gone.safetensors")))
+    record = logic.results.record
+    review = replace(record.review, model=str(tmp_path / "gone.safetensors"))
+    logic.results.update(record.revised(replace(record.estimate, review=review)))
     points = click(panel.ui.place_point_button, SMALL[0])
     settle()
     points.Modified()
@@ -169,7 +171,7 @@ def test_not_tumor_at_a_lesions_edge_trims_it_there(panel, logic, three, settle)
     edge = np.add(BIG[0], (13, 1, 0))
     click(panel.ui.place_not_tumor_button, edge)
     settle()
-    lesion, grid = logic.results.record.lesion(1), logic.results.record.estimate.scan.grid
+    lesion, grid = logic.results.record.estimate.lesion(1), logic.results.record.estimate.scan.grid
     assert fraction_at(lesion, np.rint(grid.to_index(edge * (-1, -1, 1))).astype(int)) == 0
     assert 0.5 < map_ml(logic) / sphere_ml(BIG) < 0.99
 

@@ -11,19 +11,10 @@ from typing import Any
 import numpy as np
 
 from pet_tfa.grid import Grid
+from pet_tfa.review.storage import grid_from_json, grid_to_json
 
 SUV_UNITS = "{SUVbw}g/ml"
 """The UCUM code of body-weight SUV, as Slicer's PET DICOM extension sets it."""
-
-
-def grid_to_json(grid: Grid) -> dict[str, Any]:
-    """A grid as JSON values."""
-    return {"shape": list(grid.shape), "affine": grid.affine.tolist()}
-
-
-def grid_from_json(content: dict[str, Any]) -> Grid:
-    """The inverse of ``grid_to_json``."""
-    return Grid(tuple(content["shape"]), np.array(content["affine"], float))
 
 
 def reverse_slices(grid: Grid) -> Grid:

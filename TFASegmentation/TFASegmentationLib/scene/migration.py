@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
 
-import numpy as np
 import slicer
 
-from pet_tfa.review import shapes, storage
-from pet_tfa.review.steps import BOX, TUMOR, Review, Step
 from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.scene import volumes
 from TFASegmentationLib.scene.drawn import layers
@@ -73,26 +69,6 @@ def _adopt(state: ScanState, record: Record) -> None:
 
 
 def _record(content: dict, chosen_model: str | None) -> Record:
-    """Each lesion becomes the outcome of the prompt nearest to it, and unticks are kept."""
-    estimate = storage.estimate_from_json(content)
-    name = estimate.model.get("name")
+    name = content["model"].get("name")
     model = name if name in ("default", "sarcoma") else chosen_model or "default"
-    blank = {"review": storage.review_to_json(Review()), "chosen_model": model, "liver": None}
-    record = Record.from_json(content | blank)
-
-    points, box = estimate.settings.get("at") or [], estimate.settings.get("box")
-    lesions = [replace(lesion, included=True) for lesion in estimate.lesions]
-    steps = [Step(BOX, box, after=tuple(lesions))] if box else []
-    places = np.array([[each[f"{axis}_mm"] for axis in "xyz"] for each in record.figures])
-    for point in points:
-        voxel = np.floor(estimate.scan.grid.to_index(point) + 0.5).astype(int).tolist()
-        holder = tuple(lesion for lesion in lesions if shapes.fraction_at(lesion, voxel) > 0)
-        known = {lesion.id for step in steps for lesion in step.after}
-        before = tuple(lesion for lesion in holder if lesion.id in known)
-        steps.append(Step(TUMOR, point, before=before, after=holder))
-    for lesion, place in zip(lesions, places, strict=True):
-        if points and not any(lesion in step.after for step in steps):
-            index = int(np.linalg.norm(np.array(points) - place, axis=1).argmin())
-            steps[index] = replace(steps[index], after=(*steps[index].after, lesion))
-    ticks = {lesion.id: lesion.included for lesion in estimate.lesions}
-    return replace(record, review=Review(not steps, tuple(steps), ticks, estimate.warnings))
+    return Record.from_json(content | {"chosen_model": model})

@@ -78,6 +78,11 @@ class ScanState(Parameters):
     def reference(self, role: str) -> Any:
         return super().reference(role) if self.exists else None
 
+    @property
+    def suv_options(self) -> dict[str, Any]:
+        """What the user has said about its SUV."""
+        return {name: self[name] for name in SUV_OPTIONS}
+
     def references(self, role: str) -> list[Any]:
         """The nodes in a role that can have several."""
         count = self.node.GetNumberOfNodeReferences(role) if self.exists else 0

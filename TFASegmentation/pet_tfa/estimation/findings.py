@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pet_tfa.estimation.boundary.traits import Traits
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import common_region, enclosing
 
@@ -15,13 +16,14 @@ SAME_LESION_SHARE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """A lesion before it has a number."""
+    """A lesion before it has a number. ``traits`` are those of ``block``, if measured already."""
 
     block: Block
     found_by: str
     confidence: float | None = None
     included: bool = True
     flags: tuple[str, ...] = ()
+    traits: Traits | None = None
 
 
 def _union(a: Block, b: Block) -> Block:
@@ -54,10 +56,11 @@ def disjoint(findings: Iterable[Finding]) -> list[Finding]:
                     other.block.over(block.region) for other in kept if other is not earlier
                 )
                 free = Block(block.region, np.where(others > 0, np.float32(0), block.fraction))
-                kept[number] = replace(earlier, block=_union(earlier.block, free))
+                kept[number] = replace(earlier, block=_union(earlier.block, free), traits=None)
                 break
             block = Block(block.region, np.where(theirs > 0, np.float32(0), block.fraction))
         else:
             if (rest := block.trimmed()) is not None:
-                kept.append(replace(finding, block=rest))
+                traits = finding.traits if block is finding.block else None
+                kept.append(replace(finding, block=rest, traits=traits))
     return kept

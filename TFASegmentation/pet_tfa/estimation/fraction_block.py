@@ -40,6 +40,10 @@ class Block:
         """The fraction of one voxel."""
         return self.over(voxel_region(index)).item()
 
+    def touches(self, index: Index, near: Region) -> bool:
+        """Whether it holds some of a voxel, or its core lies in a block around that."""
+        return self.at(index) > 0 or bool(self.over(near).max() >= CORE_FRACTION)
+
     def trimmed(self) -> Block | None:
         """The smallest block with the same content, or None if that is nothing."""
         used = bounding_region(self.fraction > 0)

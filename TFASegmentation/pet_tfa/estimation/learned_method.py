@@ -12,11 +12,11 @@ from scipy import ndimage
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import prompt_checks
-from pet_tfa.estimation.boundary import corrections
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.boundary.known_range import range_warnings
 from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, smoothed
 from pet_tfa.estimation.boundary.resolution import choose_resolution
+from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
 from pet_tfa.estimation.boundary.traits import relative_noise, traits_of
 from pet_tfa.estimation.detection import search
 from pet_tfa.estimation.findings import Finding
@@ -81,17 +81,18 @@ class LearnedMethod:
         findings = search.find_lesions(self._delineator, scores, self._warnings.append, progress)
         return [self._on_scan(finding) for finding in findings]
 
-    def clicked(self, point: Point, not_at: Sequence[Point]) -> list[Finding]:
+    def clicked(self, point: Point, not_at: Sequence[Point] = ()) -> list[Finding]:
         """The lesion at a point, if there is one."""
         values, grid = self._volume.values, self._volume.grid
         index, refused = voxel_at(point, grid), [voxel_at(other, grid) for other in not_at]
         scores = self._prepared.scores(self._detector, self.runner)
         guard = prompt_checks.OrganGuard(values, grid.voxel_ml, self._scan.is_suv, scores)
-        block = corrections.at_click(replace(self._delineator, is_plausible=guard), index, refused)
+        block = _heeding(replace(self._delineator, is_plausible=guard), index, refused)
         if block is not None:
             traits = traits_of(block, values, grid.spacing_mm, self.resolution.mm)
             if prompt_checks.stands_out(traits):
-                return [self._on_scan(Finding(block, "click", flags=self._flags(block)))]
+                finding = Finding(block, "click", flags=self._flags(block), traits=traits)
+                return [self._on_scan(finding)]
             if block.fraction.max() >= 0.5:
                 self._warnings.append(
                     f"The uptake at {describe(point)} hardly stands out from the tissue beside it, "
@@ -103,7 +104,7 @@ class LearnedMethod:
                 f"No tumor was found at {describe(point)}: the uptake there does not stand out "
                 "from the tissue around it, as in a normal organ."
             )
-        elif block := self._focus_in_organ(index, guard.organ_level, refused):
+        elif block := self._focus_in_organ(index, guard.organ_level):
             return [self._on_scan(Finding(block, "click", flags=("leak",)))]
         else:
             self._warnings.append(
@@ -113,12 +114,11 @@ class LearnedMethod:
             )
         return []
 
-    def boxed(self, box: Box, not_at: Sequence[Point]) -> list[Finding]:
+    def boxed(self, box: Box) -> list[Finding]:
         """The lesions in a box, largest first."""
         values, grid = self._volume.values, self._volume.grid
-        region, refused = box.region(grid), [voxel_at(other, grid) for other in not_at]
-        findings = []
-        for block in corrections.in_box(self._delineator, region, refused):
+        region, findings = box.region(grid), []
+        for block in self._delineator.in_box(region):
             is_cut = prompt_checks.goes_on_beyond(block, region, values, grid.spacing_mm)
             flags = self._flags(block) + ("cut",) * is_cut
             findings.append(self._on_scan(Finding(block, "box", flags=flags)))
@@ -138,7 +138,7 @@ class LearnedMethod:
         scores = self._prepared.scores(self._detector, self.runner)
         return prompt_checks.detector_flags(block, scores, self._volume.grid.voxel_ml)
 
-    def _focus_in_organ(self, index: Index, level: float, refused: list[Index]) -> Block | None:
+    def _focus_in_organ(self, index: Index, level: float) -> Block | None:
         """A hot spot that ran into an organ, outlined again in a box around its upper half."""
         values, spacing_mm = self._volume.values, self._volume.grid.spacing_mm
         peak = click_prompt(values, index, spacing_mm)
@@ -150,11 +150,27 @@ class LearnedMethod:
         upper = Block(near, own.astype(np.float32)).trimmed()
         assert upper is not None
         box = grow_region(upper.region, 1, values.shape)
-        pieces = corrections.in_box(self._delineator, box, refused)
+        pieces = self._delineator.in_box(box)
         return next((piece for piece in pieces if piece.at(peak.seed) > 0), None)
 
     def _on_scan(self, finding: Finding) -> Finding:
         if self._noise is None:
             near = grow_region(finding.block.region, NOISE_MARGIN_VOXELS, self._volume.grid.shape)
             self._noise = relative_noise(self._volume.values[near])
-        return replace(finding, block=self._volume.to_scan(finding.block))
+        traits = finding.traits if self._volume.binning.max() == 1 else None
+        return replace(finding, block=self._volume.to_scan(finding.block), traits=traits)
+
+
+def _heeding(delineator: Delineator, index: Index, refused: Sequence[Index]) -> Block | None:
+    """The lesion at a voxel, outlined again for as long as it touches a new refused point.
+
+    Where the click alone gives no lesion, as when it runs into an organ, all the points count.
+    """
+    reach, shape = np.round(TOUCHING_MM / delineator.spacing_mm), delineator.values.shape
+    lesion, heeded = delineator.at_click(index), set[Index]()
+    while True:
+        touched = {p for p in refused if not lesion or lesion.touches(p, around(p, reach, shape))}
+        if touched <= heeded:
+            return lesion
+        heeded |= touched
+        lesion = replace(delineator, refusal=Refusal(index, tuple(sorted(heeded)))).at_click(index)

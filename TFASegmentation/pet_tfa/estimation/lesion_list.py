@@ -37,7 +37,7 @@ def numbered(
             flags += ("edge",) * _reaches_edge(block, scan.grid.shape)
             table = calibration.get("box" if finding.found_by == "box" else "click")
             if table and resolution_mm and "threshold" not in flags:
-                traits = traits_of(block, scan.values, spacing_mm, resolution_mm)
+                traits = finding.traits or traits_of(block, scan.values, spacing_mm, resolution_mm)
                 low, high = mtv_limits(table, traits)
                 mtv_ml = float(block.fraction.sum()) * scan.grid.voxel_ml
                 interval = (low * mtv_ml, high * mtv_ml)
@@ -60,7 +60,7 @@ def lesion_warnings(lesions: Sequence[Lesion]) -> Iterator[str]:
     """A sentence for each flag of an included lesion that calls for action."""
     for lesion in lesions:
         if lesion.included:
-            yield from (f"Lesion {lesion.id} {_ADVICE[f]}" for f in lesion.flags if f in _ADVICE)
+            yield from (f"{lesion.label} {_ADVICE[f]}" for f in lesion.flags if f in _ADVICE)
 
 
 def _reaches_edge(block: Block, shape: tuple[int, ...]) -> bool:

@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from os.path import isfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.boundary.corrections import trimmed
-from pet_tfa.estimation.boundary.resolution import Resolution, checked_resolution_mm
-from pet_tfa.estimation.findings import Finding, disjoint
-from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.estimation.learned_method import LearnedMethod
-from pet_tfa.estimation.lesion_list import lesion_warnings, numbered
+from pet_tfa.estimation.boundary.resolution import checked_resolution_mm
+from pet_tfa.estimation.finder import Finder
 from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR, SHIPPED_MODELS, Model
 from pet_tfa.estimation.points_and_boxes import Box, describe, voxel_at
-from pet_tfa.estimation.prompt_checks import CUT_SHARE
-from pet_tfa.grid import Grid
 from pet_tfa.progress import Progress, silent
-from pet_tfa.result import FRACTION_TOLERANCE, Estimate
+from pet_tfa.result import Estimate
 from pet_tfa.scan import Scan
 
 Points = Sequence[Sequence[float]]
-
-LISTED_SHARE = 0.1
-"""Less than this, cut off a lesion, is a trimmed rim and not a focus."""
 
 
 def estimate(
@@ -60,7 +50,8 @@ def estimate(
         detector: A detector file from ``tfa-sim train``, to replace the shipped one.
         device: "auto", "cpu" or "cuda".
         method: "tfa", or one of the classical methods, which need ``at`` or ``box``.
-        not_at: Points that are not tumor. Each splits or trims the lesion that it lies in.
+        not_at: Points that are not tumor. Each splits or trims the lesion that it lies in,
+            as ``Reviewer.not_tumor`` does, and what it cuts off is listed as left out.
         detect: Find tumors automatically, and add those at ``at`` or in ``box``.
         resolution_mm: The image's effective FWHM, post-filter included. By default the "tfa"
             method reads it from the image, and the classical ones do without.
@@ -71,52 +62,24 @@ def estimate(
         >>> result = estimate(read_scan("pet/"), at=[(-39.8, -25.8, -98.6)])
         >>> mtv_ml = result.fraction.sum() * result.scan.grid.voxel_ml
     """
-    bounds = None if box is None else Box.between(box)
-    _check_prompts(scan, at, not_at, bounds, liver_at)
+    from pet_tfa.review.choices import warned  # The review builds on this package.
+    from pet_tfa.review.revising import estimated
+    from pet_tfa.review.steps import BOX, NOT_TUMOR, TUMOR, Step
+
+    _check_prompts(scan, at, not_at, None if box is None else Box.between(box), liver_at)
     given_mm = None if resolution_mm is None else checked_resolution_mm(resolution_mm)
-    settings: dict[str, Any] = {
-        "method": method,
-        "at": [_plain(point) for point in at],
-        "box": None if box is None else _plain(box),
-        "not_at": [_plain(point) for point in not_at],
-        "detect": bool(detect),
-        "resolution_mm": given_mm,
-        "liver_at": None if liver_at is None else _plain(liver_at),
-        "fraction_tolerance": FRACTION_TOLERANCE,
-    }
-    detected: list[Finding] = []
-    if method == "tfa":
-        progress(0.0, "Loading the model")
-        run, pointed = LearnedMethod(scan, model, detector, device, given_mm), []
-        if detect or not (len(at) or bounds):
-            detected = run.detected(progress)
-        done = 0.9 if detected else 0.2
-        for number, point in enumerate(at):
-            progress(done + (1 - done) * number / len(at), f"Outlining lesion {number + 1}")
-            pointed += run.clicked(point, not_at)
-        if bounds and not len(at):
-            progress(done, "Outlining the tumor in the box")
-            pointed = run.boxed(bounds, not_at)
-        resolution: Resolution | None = run.resolution
-        summary, calibration = run.summary, run.model.card.get("calibration", {})
-        settings["device"], warnings = run.runner.device.type, run.warnings()
-    else:
-        from pet_tfa.estimation.classical.on_scan import rival_findings
-
-        pointed = rival_findings(method, scan, at, bounds)
-        if detect:
-            raise InputError(f"The method {method} cannot find tumors. Leave out detection.")
-        resolution = None if given_mm is None else Resolution(given_mm, "given")
-        summary, calibration = {"name": method}, {}
-        warnings = unused_networks(method, model, detector)
-
-    findings = [*_within(bounds, scan.grid, pointed), *detected]
-    findings = _ranked(_without(not_at, at, scan, findings))
-    used_mm, source = (resolution.mm, resolution.source) if resolution else (None, None)
-    lesions = numbered(findings, scan, calibration, used_mm)
-    told = (*scan.warnings, *warnings, *lesion_warnings(lesions))
+    prompts = [] if box is None else [Step.at(BOX, np.sort(np.reshape(box, (2, 3)), 0).ravel())]
+    prompts += [Step.at(TUMOR, point) for point in at]
+    prompts += [Step.at(NOT_TUMOR, point) for point in not_at]
+    unused = [] if method == "tfa" else unused_networks(method, model, detector)
+    progress(0.0, "Loading the model")
+    finder = Finder(scan, model, detector, device, method, given_mm)
+    result = estimated(None, prompts, detect, finder, progress)
+    for warning in unused:
+        result = warned(result, warning)
     progress(1.0, "Estimated")
-    return Estimate(scan, lesions, summary, settings, told, used_mm, source)
+    asked = {"box": _plain(box), "detect": bool(detect), "liver_at": _plain(liver_at)}
+    return replace(result, settings={**result.settings, **asked})
 
 
 def unused_networks(
@@ -135,8 +98,8 @@ def unused_networks(
     return warnings
 
 
-def _plain(numbers: Iterable[float]) -> list[float]:
-    return [float(number) for number in numbers]
+def _plain(numbers: Sequence[float] | None) -> list[float] | None:
+    return None if numbers is None else [float(number) for number in numbers]
 
 
 def _check_prompts(
@@ -152,39 +115,3 @@ def _check_prompts(
             raise InputError(f"The point {describe(point)} is outside the box.")
     if liver_at is not None:
         voxel_at(liver_at, scan.grid)
-
-
-def _within(bounds: Box | None, grid: Grid, findings: list[Finding]) -> Iterator[Finding]:
-    for finding in findings:
-        whole, flags = finding.block, finding.flags
-        inside = 1 if bounds is None else bounds.mask(grid.crop(whole.region))
-        if block := Block(whole.region, whole.fraction * inside).trimmed():
-            is_cut = bool(block.fraction.sum() < (1 - CUT_SHARE) * whole.fraction.sum())
-            yield replace(
-                finding, block=block, flags=flags + ("cut",) * (is_cut and "cut" not in flags)
-            )
-
-
-def _without(not_at: Points, at: Points, scan: Scan, findings: list[Finding]) -> Iterator[Finding]:
-    """Whatever the method, no included lesion holds a point that is not tumor.
-
-    A focus that is cut off a detected lesion stays on the list, left out.
-    """
-    clicks, refused = ([voxel_at(point, scan.grid) for point in group] for group in (at, not_at))
-    for finding in findings:
-        whole = finding.block
-        block = trimmed(whole, clicks, refused, scan.values, scan.grid.spacing_mm)
-        if block is not None:
-            yield replace(finding, block=block)
-        if block is not whole and finding.confidence is not None:
-            lost = whole.fraction - (0 if block is None else block.over(whole.region))
-            if lost.sum() > LISTED_SHARE * whole.fraction.sum() and (
-                rest := Block(whole.region, lost).trimmed()
-            ):
-                yield replace(finding, block=rest, included=False)
-
-
-def _ranked(findings: Iterable[Finding]) -> list[Finding]:
-    """What the user pointed at has first claim on voxels, and is numbered after what was found."""
-    kept = disjoint(sorted(findings, key=lambda finding: not finding.included))
-    return sorted(kept, key=lambda finding: (not finding.included, finding.confidence is None))

@@ -67,7 +67,7 @@ class OrganGuard:
         is_detected = self.scores.score[cells][core].mean() >= TUMOR_SCORE
         if not is_mild or (is_detected and not (self.is_suv and level < USUAL_LIVER_SUV)):
             return True
-        calm = ndimage.uniform_filter(self.scores.uptake, 3)
+        calm = self.scores.calm_uptake
         even = (calm > relative / EVEN_BAND) & (calm < relative * EVEN_BAND)
         # Every edge passes through the band, but only an organ fills it more than a cell deep.
         labels, _ = ndimage.label(ndimage.minimum_filter(even, 3))

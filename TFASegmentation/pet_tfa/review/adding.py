@@ -5,66 +5,103 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from pet_tfa.estimation.finder import Finder
+from pet_tfa.estimation.points_and_boxes import Box
 from pet_tfa.result import Lesion
-from pet_tfa.review import shapes
-from pet_tfa.review.outliner import Outliner
-from pet_tfa.review.steps import BOX, NOT_TUMOR, TUMOR, Step
-from TFASegmentationLib.records.record import general_warnings
+from pet_tfa.review import shapes, trimming
+from pet_tfa.review.steps import BOX, NEW, TUMOR, Step
 
-NEW = 0
-"""The id of a lesion that has no number yet."""
-
-NOT_TUMOR_REACH_MM = 100.0
-"""A "not tumor" point counts for a later prompt within this distance."""
+BOX_MARGIN_MM = 10.0
+"""How far a box that was drawn in one view reaches beyond the tumor, across that view."""
 
 _TILTED_BOX = "The box is tilted against the scan's axes; the upright box around it was used."
-
-
-def reaches(negative: Step, prompt: Step) -> bool:
-    """Whether a "not tumor" point is near enough to a point or box to count for it."""
-    if negative.kind != NOT_TUMOR or prompt.kind not in (TUMOR, BOX):
-        return False
-    spans = zip(prompt.mm[:3], negative.mm, prompt.mm[-3:], strict=True)
-    return all(max(low - mm, mm - high) < NOT_TUMOR_REACH_MM for low, mm, high in spans)
 
 
 def add(
     step: Step,
     lesions: Sequence[Lesion],
     prompts: Sequence[Step],
-    not_at: Sequence[Sequence[float]],
+    negatives: Sequence[Step],
     refused: Collection[int],
-    outliner: Outliner,
+    finder: Finder,
 ) -> Step:
     """Play a point or a box. A point in a listed lesion ticks it; points in a box are cut to it.
 
     Args:
         prompts: All points and boxes of the review.
-        not_at: The "not tumor" points that came earlier.
+        negatives: The "not tumor" points that came earlier. They trim the new outline.
         refused: The lesions that it may not take in, such as those that the user has unticked.
     """
     if step.kind == TUMOR:
-        voxel = outliner.voxel(step.mm)
+        voxel = finder.voxel(step.mm)
         for lesion in lesions:
-            is_organ = "normal-uptake" in lesion.flags and not lesion.included
-            if shapes.fraction_at(lesion, voxel) >= shapes.INSIDE_FRACTION and not is_organ:
-                return Step(TUMOR, step.mm, False, (lesion,), (replace(lesion, included=True),))
+            if shapes.fraction_at(lesion, voxel) >= shapes.INSIDE_FRACTION and _stands(lesion):
+                found_by = "click" if lesion.found_by == "detector" else lesion.found_by
+                ticked = replace(lesion, included=True, found_by=found_by)
+                return Step(TUMOR, step.mm, before=(lesion,), after=(ticked,))
         at, box = [step.mm], next((each.mm for each in prompts if each.holds(step.mm)), None)
     else:
         at = [each.mm for each in prompts if each.kind == TUMOR and step.holds(each.mm)]
-        at = list(filter(outliner.covers, at))
-        box = step.mm
-    estimate = outliner(at=at, box=box, not_at=not_at)
+        at, box = list(filter(finder.covers, at)), step.mm
+    clicked = [finder.voxel(point) for point in at]
+    not_at = [each.mm for each in negatives if finder.voxel(each.mm) not in clicked]
+
+    answer = finder.outlined(at, box)
+    if not_at and box is None and not answer.lesions:  # It may have run into an organ.
+        answer = finder.apart(step.mm, not_at)
+    outlines = list(answer.lesions)
+    for number, point in enumerate(not_at):
+        cut = trimming.trim(point, outlines, at, not_at[:number], finder)
+        outlines = [*(each for each in outlines if each not in cut.before), *cut.after]
 
     now = list(lesions)
-    for found in estimate.lesions:
+    for found in outlines:
         now = _put_in(replace(found, id=NEW), now, refused, step.kind == BOX)
     return replace(
         step,
         before=tuple(lesion for lesion in lesions if lesion not in now),
         after=tuple(lesion for lesion in now if lesion not in lesions),
-        warnings=general_warnings(estimate.warnings) + (_TILTED_BOX,) * step.tilted,
+        warnings=answer.warnings + (_TILTED_BOX,) * step.tilted,
     )
+
+
+def depth_mm(
+    box_mm: Sequence[float], normal: Sequence[float], finder: Finder
+) -> tuple[float, float]:
+    """How far the tumor reaches below and above the middle plane of a box, with a margin.
+
+    The tumor is the lesion at the hottest voxel of that plane within the box.
+    """
+    grid, corners = finder.scan.grid, np.reshape(box_mm, (2, 3))
+    centre, half_voxel_mm = corners.mean(axis=0), np.abs(normal @ grid.affine[:3, :3]).sum() / 2
+    padding = half_voxel_mm * np.abs(normal)
+    box = Box.between(np.ravel(corners + np.array([-padding, padding])).tolist())
+    if not finder.covers([*box.low_mm, *box.high_mm]):
+        return 0.0, 0.0
+    region = box.region(grid)
+    centres = grid.crop(region).to_lps(np.moveaxis(np.indices(grid.crop(region).shape), 0, -1))
+    in_plane = box.holds(centres) & (np.abs((centres - centre) @ normal) <= half_voxel_mm + 1e-3)
+    heights = [np.zeros(1)]
+    if in_plane.any():
+        hottest = centres[in_plane][finder.scan.values[region][in_plane].argmax()]
+        for lesion in finder.outlined([hottest.tolist()]).lesions:
+            inside = np.argwhere(lesion.fraction >= shapes.INSIDE_FRACTION)
+            heights.append((grid.crop(lesion.region).to_lps(inside) - centre) @ normal)
+    every = np.concatenate(heights)
+    return float(every.min() - BOX_MARGIN_MM), float(every.max() + BOX_MARGIN_MM)
+
+
+def _is_rough(lesion: Lesion) -> bool:
+    """Whether only a threshold has outlined it, as the detector does with what it leaves out."""
+    is_sketched = "threshold" in lesion.flags or "normal-uptake" in lesion.flags
+    return is_sketched and lesion.confidence is not None and not lesion.edited
+
+
+def _stands(lesion: Lesion) -> bool:
+    """Whether a click in it leaves its outline as it is."""
+    return lesion.included or not (_is_rough(lesion) or "normal-uptake" in lesion.flags)
 
 
 def _put_in(
@@ -85,7 +122,8 @@ def _put_in(
     others = [lesion for lesion in lesions if lesion not in twins + weaker]
     if not found.included and shapes.lies_in(found, others):
         return lesions
-    new = shapes.without(found if replaces else shapes.joined([found, *twins]), others)
+    joining = [] if replaces else [twin for twin in twins if not _is_rough(twin)]
+    new = shapes.without(shapes.joined([found, *joining]) if joining else found, others)
     if new is None:
         return lesions
     if twins:

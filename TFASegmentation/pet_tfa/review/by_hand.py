@@ -13,12 +13,11 @@ from pet_tfa.reading import resample_fraction
 from pet_tfa.reading.delineations.resample import covered_region
 from pet_tfa.result import Lesion
 from pet_tfa.review import shapes
-from pet_tfa.review.adding import NEW
 from pet_tfa.review.lattice import Lattice
-from pet_tfa.review.steps import Step
-from TFASegmentationLib.records.volume import Volume
+from pet_tfa.review.steps import NEW, Step
 
 _FLAGS_OF_THE_PLACE = ("edge", "normal-uptake")
+_OUTGROWN = "A lesion that was deleted is now over twice as large. It was listed again, unticked."
 
 
 def merge(step: Step, lesions: Sequence[Lesion]) -> Step | None:
@@ -39,9 +38,28 @@ def merge(step: Step, lesions: Sequence[Lesion]) -> Step | None:
     return replace(step, before=tuple(parts), after=(whole,))
 
 
-def delete(step: Step, lesions: Sequence[Lesion]) -> Step:
-    """What lies in ``step.before`` goes. A lesion that has outgrown it stays."""
-    return replace(step, before=tuple(one for one in lesions if shapes.lies_in(one, step.before)))
+def delete(step: Step, lesions: Sequence[Lesion], former: Sequence[Lesion]) -> Step:
+    """What lies in ``step.meant`` goes. A lesion that has outgrown that is unticked.
+
+    If it has grown by taking in one of the ``former`` list's ticked lesions, it only loses the
+    deleted part.
+    """
+    meant = step.meant or step.before
+    kept = [one for one in former if one.included and not shapes.holds_any(one, meant)]
+    before, after, warnings = [], list[Lesion](), list[str]()
+    for lesion in lesions:
+        if shapes.lies_in(lesion, meant):
+            before.append(lesion)
+        elif shapes.holds_any(lesion, meant):
+            before.append(lesion)
+            if shapes.holds_any(lesion, kept):
+                after += filter(None, [shapes.without(lesion, meant)])
+            else:
+                after.append(replace(lesion, included=False))
+                warnings.append(_OUTGROWN)
+    return Step(
+        step.kind, before=tuple(before), after=tuple(after), warnings=tuple(warnings), meant=meant
+    )
 
 
 def edit(step: Step, lesions: Sequence[Lesion]) -> Step:
@@ -73,11 +91,11 @@ def edit(step: Step, lesions: Sequence[Lesion]) -> Step:
     return replace(step, before=tuple(before), after=tuple(after))
 
 
-def as_drawn(lesion: Lesion, mask: Volume, grid: Grid) -> Lesion | None:
+def as_drawn(lesion: Lesion, mask: np.ndarray, mask_grid: Grid, grid: Grid) -> Lesion | None:
     """The lesion with the share of each voxel that a contour encloses; None if that is nothing."""
-    if (region := covered_region(mask.grid, grid)) is None:
+    if (region := covered_region(mask_grid, grid)) is None:
         return None
-    fraction = resample_fraction(mask.values, mask.grid, grid.crop(region))
+    fraction = resample_fraction(mask, mask_grid, grid.crop(region))
     flags = tuple(flag for flag in lesion.flags if flag in _FLAGS_OF_THE_PLACE)
     edited = replace(lesion, edited=True, mtv_interval_ml=None, flags=flags)
     return shapes.reshaped(edited, region, fraction)
@@ -87,7 +105,7 @@ def is_contour_of(lesion: Lesion, drawn: Lesion, grid: Grid) -> bool:
     """Whether ``drawn`` is just the contour that ``lesion`` is shown with: an edit undone."""
     lattice = Lattice.of(grid)
     region, inside = lattice.mtv_contour(lesion)
-    shown = as_drawn(lesion, Volume(inside, lattice.grid.crop(region)), grid)
+    shown = as_drawn(lesion, inside, lattice.grid.crop(region), grid)
     return bool(
         shown and shown.region == drawn.region and np.allclose(shown.fraction, drawn.fraction)
     )

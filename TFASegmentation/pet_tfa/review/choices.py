@@ -1,29 +1,96 @@
-"""The changes that need neither the scan nor a network, and so are made at once."""
+"""The changes that need neither the scan's voxels nor a network, and so are made at once."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from pet_tfa.review.steps import DELETE, PROMPT_KINDS, Step
-from TFASegmentationLib.records.record import Record
+import numpy as np
+
+from pet_tfa.estimation.lesion_list import lesion_warnings
+from pet_tfa.measurement.levels import centroid_index
+from pet_tfa.result import Estimate, Lesion
+from pet_tfa.review import shapes
+from pet_tfa.review.steps import BOX, DELETE, NOT_TUMOR, PROMPT_KINDS, TUMOR, Review, Step
 
 
-def renamed(record: Record, lesion_id: int, name: str) -> Record:
+def revised(estimate: Estimate, lesions: Iterable[Lesion], review: Review) -> Estimate:
+    """The estimate with other lesions, and the settings and warnings that go with them."""
+    ordered = tuple(sorted(lesions, key=lambda lesion: lesion.id))
+    of_steps = (text for step in review.steps for text in step.warnings)
+    warnings = tuple(dict.fromkeys([*review.warnings, *of_steps, *lesion_warnings(ordered)]))
+    settings = {**estimate.settings, **review.settings()}
+    return replace(estimate, lesions=ordered, settings=settings, warnings=warnings, review=review)
+
+
+def including(estimate: Estimate, ids: Collection[int]) -> Estimate:
+    """Exactly these lesions are ticked."""
+    ticked = replace(estimate, review=review_of(estimate)).including(ids)
+    return revised(ticked, ticked.lesions, review_of(ticked))
+
+
+def renamed(estimate: Estimate, lesion_id: int, name: str) -> Estimate:
     """An empty name, or "Lesion" and its id, gives the lesion its number back."""
-    target, name = record.lesion(lesion_id), " ".join(name.split())
+    target, name = estimate.lesion(lesion_id), " ".join(name.split())
     named = replace(target, name="" if name == f"Lesion {lesion_id}" else name)
-    return record.revised([named if one is target else one for one in record.estimate.lesions])
+    lesions = [named if lesion is target else lesion for lesion in estimate.lesions]
+    return revised(estimate, lesions, review_of(estimate))
 
 
-def deleted(record: Record, ids: Collection[int]) -> Record:
+def deleted(estimate: Estimate, ids: Collection[int]) -> Estimate:
     """The lesions go, and so do the points and boxes that no other lesion has come from."""
-    targets = tuple(record.lesion(each) for each in ids)
-    needed, steps = set(record.figures_by_id) - set(ids), list[Step]()
-    for step in reversed(record.review.steps):
+    review, targets = review_of(estimate), tuple(map(estimate.lesion, ids))
+    kept = [lesion for lesion in estimate.lesions if lesion not in targets]
+    needed, steps = {lesion.id for lesion in kept}, list[Step]()
+    for step in reversed(review.steps):
         if is_needed := any(lesion.id in needed for lesion in step.after):
             needed |= {lesion.id for lesion in step.before}
         if is_needed or not step.after or step.kind not in PROMPT_KINDS:
             steps.insert(0, step)
-    review = replace(record.review, steps=(*steps, Step(DELETE, before=targets)))
-    return record.revised([one for one in record.estimate.lesions if one.id not in ids], review)
+    steps.append(Step(DELETE, before=targets, meant=targets))
+    ticks = {key: tick for key, tick in review.ticks.items() if key not in ids}
+    return revised(estimate, kept, replace(review, steps=tuple(steps), ticks=ticks))
+
+
+def warned(estimate: Estimate, warning: str, applies: bool = True) -> Estimate:
+    """With or without a warning that no step or lesion is the cause of."""
+    review = review_of(estimate)
+    warnings = (*(text for text in review.warnings if text != warning), *[warning] * applies)
+    return revised(estimate, estimate.lesions, replace(review, warnings=warnings))
+
+
+def signed_off(estimate: Estimate) -> Estimate:
+    """Marked as reviewed."""
+    return replace(estimate, review=replace(review_of(estimate), is_reviewed=True))
+
+
+def review_of(estimate: Estimate) -> Review:
+    """The estimate's review. One that came without gets what its settings tell.
+
+    Each lesion that was not detected then counts as the outcome of the prompt nearest to it.
+    """
+    if estimate.review:
+        return estimate.review
+    settings, grid = estimate.settings, estimate.scan.grid
+    pointed = [replace(one, included=True) for one in estimate.lesions if one.confidence is None]
+    points, box = settings.get("at") or [], settings.get("box")
+    steps = [Step(BOX, box, after=tuple(pointed))] if box else []
+    for point in points:
+        voxel = np.floor(grid.to_index(point) + 0.5).astype(int).tolist()
+        holder = tuple(lesion for lesion in pointed if shapes.fraction_at(lesion, voxel) > 0)
+        before = tuple(one for one in holder if any(one in step.after for step in steps))
+        steps.append(Step(TUMOR, point, before=before, after=holder))
+    for lesion in pointed:
+        if points and not any(lesion in step.after for step in steps):
+            place = grid.crop(lesion.region).to_lps(centroid_index(lesion.fraction))
+            index = int(np.linalg.norm(np.array(points) - place, axis=1).argmin())
+            steps[index] = replace(steps[index], after=(*steps[index].after, lesion))
+    steps += [Step(NOT_TUMOR, point) for point in settings.get("not_at") or []]
+    return Review(
+        detected=not (points or box) or bool(settings.get("detect")),
+        steps=tuple(steps),
+        ticks={lesion.id: lesion.included for lesion in estimate.lesions},
+        warnings=tuple(text for text in estimate.warnings if not re.match(r"Lesions? \d", text)),
+        model=str(estimate.model.get("name", "default")),
+    )

@@ -1,4 +1,4 @@
-"""The one fine grid on which a scan's contours are shown and edited."""
+"""The one fine grid on which a scan's contours are shown and painted."""
 
 from __future__ import annotations
 

@@ -5,23 +5,35 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
+from pet_tfa.estimation.finder import Finder
 from pet_tfa.grid import common_region, voxel_region
 from pet_tfa.result import Lesion
 from pet_tfa.review import adding, by_hand, shapes, trimming
-from pet_tfa.review.adding import NEW
-from pet_tfa.review.outliner import Outliner
-from pet_tfa.review.steps import BOX, DELETE, EDIT, MERGE, NOT_TUMOR, TUMOR, Review, Step
+from pet_tfa.review.steps import (
+    BOX,
+    DELETE,
+    EDIT,
+    MERGE,
+    NEW,
+    NOT_TUMOR,
+    PROMPT_KINDS,
+    TUMOR,
+    Review,
+    Step,
+)
+
+_OUTSIDE = "A point or box lies outside the scan, and was passed over."
 
 
 class Replay:
     """Starts from a reviewed list of lesions. ``prompts`` are the points and boxes as now set."""
 
     def __init__(
-        self, lesions: Sequence[Lesion], review: Review, prompts: Sequence[Step], outliner: Outliner
+        self, lesions: Sequence[Lesion], review: Review, prompts: Sequence[Step], finder: Finder
     ) -> None:
         self.steps, self.ticks = list(review.steps), dict(review.ticks)
         self._lesions = {lesion.id: lesion for lesion in lesions}
-        self._former, self._prompts, self._outliner = lesions, prompts, outliner
+        self._former, self._prompts, self._finder = lesions, prompts, finder
         known = [*(lesion for step in review.steps for lesion in step.lesions), *lesions]
         self._names = {lesion.id: lesion.name for lesion in known}
 
@@ -62,8 +74,11 @@ class Replay:
 
     def play(self, step: Step, *, is_new: bool = True) -> None:
         """Apply a step. If it was played before, its lesions get the numbers that they had."""
+        if step.kind in PROMPT_KINDS and not self._finder.covers(step.mm):
+            self.steps.append(Step(step.kind, step.mm, warnings=(_OUTSIDE,)))
+            return
         played = self._outcome(step, is_new)
-        if played is None or (step.kind == DELETE and not played.before):
+        if played is None:
             self._restore_tick(step)
             self._exchange((), self.lesions)
             return
@@ -85,11 +100,16 @@ class Replay:
             self._exchange((), [lesion])
             after.append(lesion)
         self.steps.append(replace(played, after=tuple(after), overruled=overruled))
+        if is_new and step.kind == NOT_TUMOR:  # It may keep a click from running into an organ.
+            fruitless = [each for each in self.steps if step.reaches(each) and not each.lesions]
+            for each in self.take_back([], to_redo=fruitless):
+                self.play(each, is_new=False)
 
     def renumber(self) -> None:
-        """Number the lesions from 1 without gaps, in their present order."""
+        """Number from 1 without gaps: ticked lesions first, and detected ones before others."""
+        ranked = sorted(self.lesions, key=lambda one: (not one.included, one.confidence is None))
         earlier = (lesion.id for step in self.steps for lesion in step.lesions)
-        order = dict.fromkeys([*sorted(self._lesions), *earlier])
+        order = dict.fromkeys([*(lesion.id for lesion in ranked), *earlier])
         ids = {old: new for new, old in enumerate(order, start=1)}
 
         def renumbered(lesions: Iterable[Lesion]) -> tuple[Lesion, ...]:
@@ -103,20 +123,21 @@ class Replay:
         ]
 
     def _outcome(self, step: Step, is_new: bool) -> Step | None:
-        lesions, outliner = self.lesions, self._outliner
-        negatives = [s for s in self.steps if s.kind == NOT_TUMOR and outliner.covers(s.mm)]
+        lesions, finder = self.lesions, self._finder
+        negatives = [s for s in self.steps if s.kind == NOT_TUMOR and finder.covers(s.mm)]
         if step.kind in (TUMOR, BOX):
-            not_at = [each.mm for each in negatives if adding.reaches(each, step)]
+            near = [each for each in negatives if each.reaches(step)]
             refused = {key for key, tick in self.ticks.items() if not tick}
             if not is_new:  # Ticks have changed since, so it takes in what it took in before.
                 refused = self._names.keys() - {lesion.id for lesion in step.before}
-            return adding.add(step, lesions, self._prompts, not_at, refused, outliner)
+            return adding.add(step, lesions, self._prompts, near, refused, finder)
         if step.kind == NOT_TUMOR:
             at = [each.mm for each in self.steps if each.kind == TUMOR]
-            not_at = [s.mm for s in negatives if adding.reaches(s, replace(step, kind=TUMOR))]
-            return trimming.trim(step, lesions, at, not_at, outliner)
-        action = {MERGE: by_hand.merge, DELETE: by_hand.delete, EDIT: by_hand.edit}[step.kind]
-        return action(step, lesions)
+            not_at = [s.mm for s in negatives if s.reaches(replace(step, kind=TUMOR))]
+            return trimming.trim(step.mm, lesions, at, not_at, finder)
+        if step.kind == DELETE:
+            return by_hand.delete(step, lesions, self._former)
+        return {MERGE: by_hand.merge, EDIT: by_hand.edit}[step.kind](step, lesions)
 
     def _restore_tick(self, gone: Step) -> None:
         if gone.overruled is not None and gone.after:
@@ -146,11 +167,11 @@ class Replay:
         return replace(new, id=number)
 
     def _rests_on(self, step: Step, earlier: Step) -> bool:
-        if adding.reaches(earlier, step) or (step.kind == TUMOR and earlier.holds(step.mm)):
+        if earlier.reaches(step) or (step.kind == TUMOR and earlier.holds(step.mm)):
             return True
         if {lesion.id for lesion in step.lesions} & {lesion.id for lesion in earlier.lesions}:
             return True
-        regions = [lesion.region for lesion in step.lesions]
-        if step.kind in (TUMOR, NOT_TUMOR) and self._outliner.covers(step.mm):
-            regions.append(voxel_region(self._outliner.voxel(step.mm)))
+        regions = [lesion.region for lesion in (*step.lesions, *step.meant)]
+        if step.kind in (TUMOR, NOT_TUMOR) and self._finder.covers(step.mm):
+            regions.append(voxel_region(self._finder.voxel(step.mm)))
         return any(common_region(a, b.region) for a in regions for b in earlier.lesions)

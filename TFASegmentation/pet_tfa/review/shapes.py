@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pet_tfa.estimation.fraction_block import CORE_FRACTION
 from pet_tfa.grid import Region, absolute, bounding_region, common_region, enclosing, voxel_region
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Lesion
 
-INSIDE_FRACTION = 0.3
+INSIDE_FRACTION = CORE_FRACTION
 """A voxel with this fraction or more is inside a lesion; the others only fringe it."""
 
 
@@ -31,6 +32,11 @@ def shared(first: Lesion, second: Lesion) -> float:
 def lies_in(lesion: Lesion, others: Iterable[Lesion]) -> bool:
     """Whether the others hold at least half of a lesion."""
     return sum(shared(lesion, other) for other in others) >= size(lesion) / 2
+
+
+def holds_any(lesion: Lesion, others: Iterable[Lesion]) -> bool:
+    """Whether at least half of one of the others lies in a lesion."""
+    return any(lies_in(other, [lesion]) for other in others)
 
 
 def same(first: Lesion, second: Lesion) -> bool:

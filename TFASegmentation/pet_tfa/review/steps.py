@@ -11,7 +11,11 @@ from pet_tfa.result import Lesion
 TUMOR, NOT_TUMOR, BOX = PROMPT_KINDS = ("tumor", "not-tumor", "box")
 MERGE, DELETE, EDIT = "merge", "delete", "edit"
 
+NEW = 0
+"""The id of a lesion that has no number yet."""
+
 _SAME_PLACE_MM = 0.02
+_REACH_MM = 150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Step:
         warnings: What the user should know for as long as the step stands.
         overruled: The user's tick of ``after[0]``, if the step reversed it. It counts again once
             the step is gone.
+        meant: The lesions that the user deleted, whether or not the estimate still has them.
     """
 
     kind: str
@@ -36,6 +41,12 @@ class Step:
     after: tuple[Lesion, ...] = ()
     warnings: tuple[str, ...] = ()
     overruled: bool | None = None
+    meant: tuple[Lesion, ...] = ()
+
+    @classmethod
+    def at(cls, kind: str, mm: Iterable[float]) -> Step:
+        """A prompt that has yet to be played."""
+        return cls(kind, tuple(map(float, mm)))
 
     @property
     def lesions(self) -> tuple[Lesion, ...]:
@@ -46,6 +57,13 @@ class Step:
         """Whether both are the same prompt in the same place."""
         pairs = zip(self.mm, other.mm, strict=False)
         return self.kind == other.kind and all(abs(a - b) < _SAME_PLACE_MM for a, b in pairs)
+
+    def reaches(self, prompt: Step) -> bool:
+        """Whether this is a "not tumor" point near enough to a point or box to count for it."""
+        if self.kind != NOT_TUMOR or prompt.kind not in (TUMOR, BOX):
+            return False
+        spans = zip(prompt.mm[:3], self.mm, prompt.mm[-3:], strict=True)
+        return all(max(low - mm, mm - high) < _REACH_MM for low, mm, high in spans)
 
     def holds(self, point_mm: Sequence[float]) -> bool:
         """Whether this is a box around a point."""
@@ -60,19 +78,26 @@ def not_among(prompts: Iterable[Step], others: Sequence[Step]) -> list[Step]:
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """How a record's lesions came about.
+    """How an estimate's lesions came about.
 
     Attributes:
         detected: Whether the steps start from the detector's lesions, rather than from none.
         steps: In the order in which they apply.
         ticks: Whether a lesion counts, by id, where the user has said so.
         warnings: Those that no step or lesion is the cause of.
+        model: The name or file of the model that outlines what is added; like ``detector``.
+        basis: The ``Finder.basis`` of the estimate that the steps start from, if known.
+        is_reviewed: Whether a person has been through the lesions. No batch replaces them then.
     """
 
     detected: bool = False
     steps: tuple[Step, ...] = ()
     ticks: Mapping[int, bool] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    model: str = "default"
+    detector: str = "detector"
+    basis: str = ""
+    is_reviewed: bool = False
 
     @property
     def prompts(self) -> list[Step]:

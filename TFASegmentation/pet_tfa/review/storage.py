@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from pet_tfa.grid import Grid
 from pet_tfa.result import Estimate, Lesion
 from pet_tfa.review.steps import Review, Step
 from pet_tfa.scan import Scan
-from TFASegmentationLib.records.volume import grid_from_json, grid_to_json
 
 Json = dict[str, Any]
+
+_STEP_LESIONS = ("before", "after", "meant")
 
 
 def _plain(value: Any) -> Any:
@@ -35,6 +37,16 @@ def _build(kind: Any, content: Json, **given: Any) -> Any:
     return kind(**frozen | given)
 
 
+def grid_to_json(grid: Grid) -> Json:
+    """A grid as JSON values."""
+    return {"shape": [int(size) for size in grid.shape], "affine": grid.affine.tolist()}
+
+
+def grid_from_json(content: Json) -> Grid:
+    """The inverse of ``grid_to_json``."""
+    return Grid(tuple(content["shape"]), np.array(content["affine"], float))
+
+
 def _lesion_to_json(lesion: Lesion) -> Json:
     packed = zlib.compress(lesion.fraction.astype("<f4").tobytes(), level=1)
     return _plain_fields(lesion, "region", "fraction") | {
@@ -53,11 +65,12 @@ def _lesion_from_json(content: Json) -> Lesion:
 def estimate_to_json(estimate: Estimate) -> Json:
     """All but the scan's voxels and DICOM headers. Fractions are compressed, and exact."""
     scan = estimate.scan
-    return _plain_fields(estimate, "scan", "lesions", "model", "settings") | {
+    return _plain_fields(estimate, "scan", "lesions", "model", "settings", "review") | {
         "scan": _plain_fields(scan, "values", "grid", "dicom") | {"grid": grid_to_json(scan.grid)},
         "lesions": [_lesion_to_json(lesion) for lesion in estimate.lesions],
         "model": dict(estimate.model),
         "settings": dict(estimate.settings),
+        "review": estimate.review and _review_to_json(estimate.review),
     }
 
 
@@ -67,32 +80,29 @@ def estimate_from_json(content: Json) -> Estimate:
     zeros = np.broadcast_to(np.float32(0), grid.shape)
     scan = _build(Scan, content["scan"], values=zeros, grid=grid)
     lesions = tuple(map(_lesion_from_json, content["lesions"]))
-    return _build(Estimate, content, scan=scan, lesions=lesions)
+    review = _review_from_json(content["review"]) if content.get("review") else None
+    return _build(Estimate, content, scan=scan, lesions=lesions, review=review)
 
 
 def step_to_json(step: Step) -> Json:
     """A step with its lesions."""
-    return _plain_fields(step, "before", "after") | {
-        "before": [_lesion_to_json(lesion) for lesion in step.before],
-        "after": [_lesion_to_json(lesion) for lesion in step.after],
-    }
+    groups = {key: list(map(_lesion_to_json, getattr(step, key))) for key in _STEP_LESIONS}
+    return _plain_fields(step, *groups) | groups
 
 
 def step_from_json(content: Json) -> Step:
     """The inverse of ``step_to_json``."""
-    before, after = (tuple(map(_lesion_from_json, content[key])) for key in ("before", "after"))
-    return _build(Step, content, before=before, after=after)
+    groups = {key: tuple(map(_lesion_from_json, content.get(key, ()))) for key in _STEP_LESIONS}
+    return _build(Step, content, **groups)
 
 
-def review_to_json(review: Review) -> Json:
-    """A review with its steps."""
+def _review_to_json(review: Review) -> Json:
     return _plain_fields(review, "steps", "ticks") | {
         "steps": [step_to_json(step) for step in review.steps],
         "ticks": {str(key): tick for key, tick in review.ticks.items()},
     }
 
 
-def review_from_json(content: Json) -> Review:
-    """The inverse of ``review_to_json``."""
+def _review_from_json(content: Json) -> Review:
     ticks = {int(key): tick for key, tick in content["ticks"].items()}
     return _build(Review, content, steps=tuple(map(step_from_json, content["steps"])), ticks=ticks)

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from pet_tfa.estimation.boundary.splitting import TOUCHING_MM
+from pet_tfa.estimation.finder import Finder
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import grow_region, voxel_region
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Lesion
 from pet_tfa.review import shapes
-from pet_tfa.review.adding import NEW
-from pet_tfa.review.outliner import Outliner
-from pet_tfa.review.steps import NOT_TUMOR, Step
+from pet_tfa.review.steps import NEW, NOT_TUMOR, Step
 
 PROMINENCE = 0.15
 """A focus is its own if the uptake dips by this share of its peak on the way to a hotter one."""
@@ -33,11 +33,11 @@ Point = Sequence[float]
 
 
 def trim(
-    step: Step,
+    point: Point,
     lesions: Sequence[Lesion],
     at: Sequence[Point],
     not_at: Sequence[Point],
-    outliner: Outliner,
+    finder: Finder,
 ) -> Step:
     """Outline the lesion again without the point. It never grows, and no large piece vanishes.
 
@@ -45,38 +45,42 @@ def trim(
         at: The user's points on tumors.
         not_at: The "not tumor" points that came earlier.
     """
-    voxel = outliner.voxel(step.mm)
-    near = grow_region(voxel_region(voxel), 1, outliner.scan.grid.shape)
+    voxel = finder.voxel(point)
+    grid = finder.scan.grid
+    near = grow_region(
+        voxel_region(voxel), np.round(TOUCHING_MM / grid.spacing_mm).clip(1), grid.shape
+    )
     lesion = max(
-        (each for each in lesions if fraction_in(near, [each]).any()),
+        (each for each in lesions if Block(each.region, each.fraction).touches(voxel, near)),
         key=lambda each: (shapes.fraction_at(each, voxel), fraction_in(near, [each]).sum()),
         default=None,
     )
     if lesion is None:
-        return Step(NOT_TUMOR, step.mm)
+        return Step(NOT_TUMOR, point)
     own = [
-        point
-        for point in filter(outliner.covers, at)
-        if shapes.fraction_at(lesion, outliner.voxel(point)) > 0 and outliner.voxel(point) != voxel
+        each
+        for each in filter(finder.covers, at)
+        if shapes.fraction_at(lesion, finder.voxel(each)) > 0 and finder.voxel(each) != voxel
     ]
-    seeds = _seeds(lesion, voxel, own, outliner)
+    seeds = _seeds(lesion, voxel, own, finder)
 
     parts: list[Lesion] = []
     for seed in seeds:
-        against = [step.mm, *not_at, *(other for other in seeds if other is not seed)]
-        if part := _part(lesion, outliner(at=[seed], not_at=against).lesions, parts):
+        against = [point, *not_at, *(other for other in seeds if other is not seed)]
+        against = [each for each in against if finder.voxel(each) != finder.voxel(seed)]
+        if part := _part(lesion, finder.apart(seed, against, lesion).lesions, parts):
             parts.append(part)
     if not parts:
-        return Step(NOT_TUMOR, step.mm, False, (lesion,), (replace(lesion, included=False),))
+        return Step(NOT_TUMOR, point, False, (lesion,), (replace(lesion, included=False),))
     rest = np.where(fraction_in(lesion.region, parts) > 0, np.float32(0), lesion.fraction)
     cut_off = [
         replace(lesion, region=piece.region, fraction=piece.fraction, included=False)
         for piece in Block(lesion.region, rest).lesions()
-        if piece.fraction.sum() * outliner.scan.grid.voxel_ml >= SMALLEST_PIECE_ML
+        if piece.fraction.sum() * grid.voxel_ml >= SMALLEST_PIECE_ML
     ]
     added = [*parts[1:], *(replace(each, mtv_interval_ml=None, flags=()) for each in cut_off)]
     after = (parts[0], *(replace(each, id=NEW, name="") for each in added))
-    return Step(NOT_TUMOR, step.mm, False, (lesion,), after)
+    return Step(NOT_TUMOR, point, False, (lesion,), after)
 
 
 def _part(lesion: Lesion, found: Sequence[Lesion], taken: Sequence[Lesion]) -> Lesion | None:
@@ -93,7 +97,7 @@ def _part(lesion: Lesion, found: Sequence[Lesion], taken: Sequence[Lesion]) -> L
 
 
 def _seeds(
-    lesion: Lesion, voxel: Sequence[int], own: Sequence[Point], outliner: Outliner
+    lesion: Lesion, voxel: Sequence[int], own: Sequence[Point], finder: Finder
 ) -> list[Point]:
     """A point in each part that stays: two for a click between foci, none amid the only focus.
 
@@ -102,9 +106,9 @@ def _seeds(
     from skimage.morphology import h_maxima
     from skimage.segmentation import watershed
 
-    region = grow_region(lesion.region, 2, outliner.scan.grid.shape)
-    grid, inside = outliner.scan.grid.crop(region), fraction_in(region, [lesion]) > 0
-    uptake = ndimage.gaussian_filter(outliner.scan.values[region], 2.0 / grid.spacing_mm)
+    region = grow_region(lesion.region, 2, finder.scan.grid.shape)
+    grid, inside = finder.scan.grid.crop(region), fraction_in(region, [lesion]) > 0
+    uptake = ndimage.gaussian_filter(finder.scan.values[region], 2.0 / grid.spacing_mm)
     uptake = np.maximum(uptake, 1e-3 * max(uptake[inside].max(), 1e-9))
     height = np.where(inside, np.log(uptake), np.log(uptake.min()) - 1)
     markers, count = ndimage.label(h_maxima(height, -np.log(1 - PROMINENCE)), np.ones((3, 3, 3)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +11,22 @@ import numpy as np
 
 from pet_tfa import estimation, measurement, writing
 from pet_tfa.errors import InputError
+from pet_tfa.estimation.finder import Finder
 from pet_tfa.grid import Grid
+from pet_tfa.measurement.liver import liver_warnings
 from pet_tfa.progress import Progress
 from pet_tfa.reading import resample_fraction
 from pet_tfa.result import Estimate
-from pet_tfa.review import revising
-from pet_tfa.review.outliner import Outliner
-from pet_tfa.review.storage import step_from_json
+from pet_tfa.review import Reviewer, adding, choices, revising
+from pet_tfa.review.steps import not_among
+from pet_tfa.review.storage import grid_from_json, step_from_json
 from pet_tfa.scan import Scan
 from TFASegmentationLib.process.service import follow_up
 from TFASegmentationLib.process.service.comparison import compare_methods
 from TFASegmentationLib.process.service.scan_cache import ScanCache
 from TFASegmentationLib.process.service.surfaces import enclosed_fraction
 from TFASegmentationLib.records.record import Record
-from TFASegmentationLib.records.volume import Volume, grid_from_json
+from TFASegmentationLib.records.volume import Volume
 
 Json = dict[str, Any]
 
@@ -32,6 +34,7 @@ _DICOM_GONE = (
     "No DICOM objects were written: the scan's files are no longer in Slicer's DICOM database. "
     "Import them and export again."
 )
+_REVIEW_LOST = "The scan has another grid now, so earlier names, ticks and edits were not kept."
 
 
 class Actions:
@@ -61,8 +64,10 @@ class Actions:
     def box_depth(
         self, volume: Json, options: Json, settings: Json, box: list[float], normal: list[float]
     ) -> tuple[float, float]:
-        """See ``Outliner.depth_mm``."""
-        return Outliner(self._scans.open(volume, options)[0], settings).depth_mm(box, normal)
+        """See ``adding.depth_mm``."""
+        return adding.depth_mm(
+            box, normal, Finder(self._scans.open(volume, options)[0], **settings)
+        )
 
     def estimate(
         self,
@@ -74,41 +79,39 @@ class Actions:
         liver: list[float] | None,
         last: Json | None,
     ) -> Json:
-        """Returns a ``Record``. ``settings`` are an ``Outliner``'s; see ``revising.estimated``."""
+        """Returns a ``Record``. ``settings`` are a ``Finder``'s; see ``revising.estimated``."""
         scan, calibration = self._scans.open(volume, options)
         source = volume["checksum"], grid_from_json(volume["grid"]), options, calibration
-        blank = Record(
-            Estimate(scan, ()), [], *source, scan.dicom is not None, model=settings["model"]
-        )
-        record = revising.estimated(
-            blank,
-            Record.from_json(last) if last else None,
-            [step_from_json(prompt) for prompt in prompts],
-            detect,
-            Outliner(scan, settings),
-            self._progress,
-        )
-        return revising.with_liver(record, scan, liver).to_json()
+        blank = Record(Estimate(scan, ()), [], *source, scan.dicom is not None)
+        earlier = Record.from_json(last) if last else None
+        kept = earlier.estimate if earlier and _has_same_voxels(earlier, blank) else None
+        steps, finder = list(map(step_from_json, prompts)), Finder(scan, **settings)
+        estimate = revising.estimated(kept, steps, detect, finder, self._progress)
+        if earlier and not kept:
+            estimate = choices.warned(estimate, _REVIEW_LOST)
+        return _with_liver(blank.revised(estimate), liver).to_json()
 
     def update(
         self, record: Json, volume: Json, device: str, edits: Json, prompts: Json | None
     ) -> Json:
         """Take in edited contours, by lesion id; then follow the ``steps`` and ``liver`` given."""
-        stored, outliner = self._outliner(record, volume, device)
-        masks = {int(key): m and Volume.from_json(m, self._folder) for key, m in edits.items()}
-        revised = revising.edited(stored, masks, outliner)
-        if prompts is not None:
-            gone = [step for step in stored.review.prompts if step not in revised.review.prompts]
-            steps = [step_from_json(prompt) for prompt in prompts["steps"]]
-            steps = [step for step in steps if not any(map(step.is_at, gone))]
-            revised = revising.following(revised, steps, outliner)
-            revised = revising.with_liver(revised, outliner.scan, prompts["liver"])
-        return revised.to_json()
+        stored = Record.from_json(record)
+        reviewer = Reviewer(self._restore(stored, volume), device=device)
+        for key, described in edits.items():
+            if int(key) not in [lesion.id for lesion in reviewer.estimate.lesions]:
+                continue  # The last contour has swallowed it.
+            mask = described and Volume.from_json(described, self._folder)
+            reviewer.edit(int(key), mask.values, mask.grid) if mask else reviewer.delete([int(key)])
+        if prompts is None:
+            return stored.revised(reviewer.estimate).to_json()
+        erased = not_among(stored.review.prompts, reviewer.prompts)
+        reviewer.follow(not_among(map(step_from_json, prompts["steps"]), erased))
+        return _with_liver(stored.revised(reviewer.estimate), prompts["liver"]).to_json()
 
     def merge(self, record: Json, volume: Json, ids: list[int]) -> Json:
-        """See ``revising.merged``."""
-        stored, outliner = self._outliner(record, volume, "cpu")
-        return revising.merged(stored, ids, outliner).to_json()
+        """See ``Reviewer.merge``."""
+        stored = Record.from_json(record)
+        return stored.revised(Reviewer(self._restore(stored, volume)).merge(ids)).to_json()
 
     def compare(self, record: Json, volume: Json, reader: Json, classical: bool) -> list[Json]:
         """See ``comparison.compare_methods``."""
@@ -150,12 +153,6 @@ class Actions:
             write_comparison(comparison, Path(folder))
         return {"changes": follow_up.changes(comparison), "warnings": list(comparison.warnings)}
 
-    def _outliner(self, record: Json, volume: Json, device: str) -> tuple[Record, Outliner]:
-        stored = Record.from_json(record)
-        given_mm = stored.estimate.settings.get("resolution_mm")
-        settings = {"model": stored.model, "device": device, "resolution_mm": given_mm}
-        return stored, Outliner(self._scans.of_record(stored, volume), settings)
-
     def _restore(self, record: Record, volume: Json) -> Estimate:
         return replace(record.estimate, scan=self._scans.of_record(record, volume))
 
@@ -170,3 +167,26 @@ class Actions:
         if not fractions.any():
             raise InputError("The reader's segment lies outside the PET volume. Choose another.")
         return fractions
+
+
+def _has_same_voxels(last: Record, new: Record) -> bool:
+    """Whether an index means the same tissue: the values may have changed, or the place."""
+    grids = last.estimate.scan.grid, new.estimate.scan.grid
+    is_moved = last.volume_checksum == new.volume_checksum and grids[0].shape == grids[1].shape
+    return grids[0].matches(grids[1], 1.0) or (
+        is_moved and last.calibration.step == new.calibration.step
+    )
+
+
+def _with_liver(record: Record, point_mm: list[float] | None) -> Record:
+    """Measure the liver reference at a point, or with None drop it. A bad point only warns."""
+    liver: Json | None = None
+    if point_mm is not None:
+        try:
+            reference = measurement.liver_reference(record.estimate.scan, point_mm)
+            warnings = list(liver_warnings(reference))
+            liver = asdict(reference) | {"at": point_mm, "warnings": warnings}
+        except InputError as error:
+            liver, point_mm = {"at": point_mm, "warnings": [str(error)]}, None
+    settings = {**record.estimate.settings, "liver_at": point_mm}
+    return replace(record, estimate=replace(record.estimate, settings=settings), liver=liver)

@@ -10,11 +10,12 @@ from functools import lru_cache
 
 import slicer
 
+from pet_tfa.errors import InputError
 from TFASegmentationLib.records import summary
 from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.records.volume import Surface, Volume
 from TFASegmentationLib.scene import space, volumes
-from TFASegmentationLib.scene.chosen import readers
+from TFASegmentationLib.scene.chosen import markups, readers
 from TFASegmentationLib.scene.drawn import layers, tables
 from TFASegmentationLib.scene.drawn.outlines import Edit, Outlines
 from TFASegmentationLib.scene.scan_state import COMPARISON_ROLES, ScanState
@@ -56,6 +57,28 @@ class Results:
         """The scan's estimate, or None."""
         return _parsed(text) if (text := self.scan.text("record")) else None
 
+    def estimated(self) -> Record:
+        """The record, which there must be."""
+        if (record := self.record) is None:
+            raise InputError('There is no estimate of this scan yet. Click "Estimate TFA" first.')
+        return record
+
+    def estimated_volume(self) -> Volume:
+        """The volume, which must still be the one that the record is of."""
+        record = self.estimated()
+        if self.scan.volume is None:
+            raise InputError("The estimated PET volume was removed. Load it and estimate again.")
+        if not record.is_of(volume := volumes.read_volume(self.scan.volume)):
+            raise InputError("The PET volume has changed since it was estimated. Estimate again.")
+        return volume
+
+    def check_unchanged(self, record_text: str) -> None:
+        """At the end of a job, refuse its outcome if the record is no longer this one."""
+        if not slicer.mrmlScene.IsNodePresent(self.scan.volume):
+            raise InputError("The volume was removed while it was being worked on.")
+        if self.scan.text("record") != record_text:
+            raise InputError("The lesions were changed while a job ran on them. Run it again.")
+
     @property
     def outlines(self) -> Outlines:
         """Its segments."""
@@ -92,15 +115,15 @@ class Results:
         """The present record is that one with the draft taken in."""
         self.memory.painted = json.dumps(unpainted.to_json()), self.scan.text("record")
 
-    def travel(self, *, back: bool) -> Record | None:
-        """Undo or redo one step. Returns the record then shown; None if there is no such step."""
+    def travel(self, *, back: bool) -> None:
+        """Undo or redo one step, if there is one, with its points and boxes."""
         past, future = self.memory.past, self.memory.future
         source, target = (past, future) if back else (future, past)
-        if not source:
-            return None
-        target.append(self.scan.text("record"))
-        self._show(source.pop())
-        return self.record
+        if source:
+            target.append(self.scan.text("record"))
+            self._show(source.pop())
+            record = self.estimated()
+            markups.restore(self.scan, record.review.prompts, (record.liver or {}).get("at"))
 
     def show_comparison(
         self, rows: Sequence[Sequence[str]], name: str, reader: Volume | Surface

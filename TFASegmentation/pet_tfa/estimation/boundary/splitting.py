@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from pet_tfa.estimation.boundary.prompts import Index, around, smoothed
 from pet_tfa.estimation.fraction_block import Block
@@ -16,6 +15,9 @@ OWN_FOCUS_SHARE = 0.5
 """A point stands for the peak above it if it has this share of that peak's uptake."""
 
 VALLEY_MARGIN = 1.2
+
+TOUCHING_MM = 6.0
+"""A point changes only a lesion that it is in, or this near to."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,6 @@ class Refusal:
         """The fractions without what the refused points take."""
         terrain = Terrain(values, spacing_mm, block.region, [self.anchor, *self.points])
         return Block(block.region, block.fraction * terrain.kept(self.anchor, self.points))
-
-
-def anchor_apart(
-    lesion: Block, refused: Sequence[Index], values: np.ndarray, spacing_mm: np.ndarray
-) -> Index | None:
-    """The voxel that stands for a lesion that nobody clicked; None if all of it is refused."""
-    return Terrain(values, spacing_mm, lesion.region, refused).hottest_apart(lesion.core, refused)
 
 
 class Terrain:
@@ -73,19 +68,6 @@ class Terrain:
             kept &= ~(its_side & (self._height <= VALLEY_MARGIN * valley))
             kept[point] = False
         return kept[relative(self._region, self._outer)]
-
-    def hottest_apart(self, core: np.ndarray, refused: Sequence[Index]) -> Index | None:
-        """The hottest peak in a mask over the block that no refused point stands for, if any."""
-        peaks = self._height == ndimage.maximum_filter(self._height, 3)
-        for top in filter(None, (self._own_peak(self._local(point)) for point in refused)):
-            peaks[top] = False
-        inner = relative(self._region, self._outer)
-        if not (allowed := peaks[inner] & core).any():
-            return None
-        best = np.unravel_index(
-            np.where(allowed, self._height[inner], -np.inf).argmax(), core.shape
-        )
-        return tuple(int(i + axis.start) for i, axis in zip(best, self._region, strict=True))
 
     def _local(self, index: Index) -> Index:
         return tuple((index - self._corner).tolist())

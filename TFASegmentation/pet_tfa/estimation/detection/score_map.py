@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -34,6 +35,11 @@ class ScoreMap:
     score: np.ndarray
     uptake: np.ndarray
     ratios: np.ndarray
+
+    @cached_property
+    def calm_uptake(self) -> np.ndarray:
+        """``uptake``, averaged over each voxel's neighbours."""
+        return ndimage.uniform_filter(self.uptake, 3)
 
     def cells(self, region: Region) -> tuple[np.ndarray, ...]:
         """An index that picks the coarse voxel of each scan voxel in a region."""

@@ -65,13 +65,11 @@ class Runner:
     With the "auto" device, it also moves there if the GPU fails in any other way.
 
     Attributes:
-        left_gpu: Whether the work began on a GPU and ended on the CPU.
         warnings: Why a GPU that is there was not used to the end.
     """
 
     def __init__(self, device: str = "auto") -> None:
         self.device = choose_device(device)
-        self.left_gpu = False
         self.warnings: list[str] = []
         self._needs_gpu = device == "cuda"
         self._batch_pixels = CPU_BATCH_PIXELS
@@ -106,7 +104,6 @@ class Runner:
     def _leave_gpu(self, reason: str) -> None:
         _tuned.clear()  # Weights cannot be copied back from a GPU that has failed.
         self.device, self._batch_pixels = torch.device("cpu"), CPU_BATCH_PIXELS
-        self.left_gpu = True
         self.warnings.append(f"{reason}, so the CPU finished the estimate.")
 
     def _apply(self, network: EncoderDecoder, batch: np.ndarray) -> np.ndarray:

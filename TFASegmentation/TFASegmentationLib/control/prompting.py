@@ -1,0 +1,39 @@
+"""Handing the mouse a tool: a kind of point, a box, or Segment Editor's brush."""
+
+from __future__ import annotations
+
+import slicer
+
+from pet_tfa.review.steps import BOX, Step, not_among
+from TFASegmentationLib.scene.chosen import boxes, markups
+from TFASegmentationLib.scene.drawn import editor
+from TFASegmentationLib.scene.drawn.results import Results
+
+
+def place_points(results: Results, role: str) -> None:
+    """Each click adds a point until a right click; for the liver, one click replaces the last."""
+    node = markups.own_markups(results.scan, role)
+    if role == "liver":
+        node.RemoveAllControlPoints()
+    markups.start_placing(node, many=role != "liver")
+
+
+def place_box(results: Results) -> None:
+    """An earlier box goes on counting if it has been estimated."""
+    scan, record = results.scan, results.record
+    if (box := scan.reference("box")) and box.GetNumberOfControlPoints() + max(box.GetSize()):
+        step = Step(BOX, boxes.box_mm(box, scan.volume)[0])
+        if record and not not_among([step], record.review.prompts):
+            scan.set_references("earlier_boxes", [*scan.references("earlier_boxes"), box])
+        scan.set_reference("box", None)
+    box = markups.own_markups(scan, "box")
+    boxes.watch_drawing(box)
+    markups.start_placing(box)
+
+
+def paint(results: Results, lesion_id: int) -> slicer.vtkMRMLSegmentEditorNode:
+    """Select a draft of the lesion in Segment Editor."""
+    estimate = results.estimated().estimate
+    markups.stop_placing(results.scan)
+    results.outlines.open_draft(estimate.lesion(lesion_id), estimate.scan.grid)
+    return editor.select(results.scan, lesion_id)
