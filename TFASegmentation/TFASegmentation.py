@@ -33,6 +33,15 @@ def _register() -> None:
 
     register_sample()
     layout.register()
+    slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _on_scene_opened)
+
+
+def _on_scene_opened(*_event: object) -> None:
+    """The panel draws a scene's outlines and follows its edits, whichever module is shown."""
+    from TFASegmentationLib.scene.scan_state import ScanState
+
+    if slicer.util.mainWindow() and ScanState.all():
+        slicer.util.getModuleWidget("TFASegmentation")
 
 
 class TFASegmentationWidget(ScriptedLoadableModuleWidget):

@@ -77,16 +77,18 @@ class SegmentationLogic:
 
     def choose_ct(self, node: slicer.vtkMRMLScalarVolumeNode | None) -> None:
         """Say which CT is fused with the scan, and gets contours on export."""
+        last = self.parameters.reference("ct")
         with slicer.util.NodeModify(self.parameters.stored_scan().node):
             self.parameters.set_text("wants_no_ct", "" if node else "true")
             self.parameters.set_reference("ct", node)
+        viewing.show_ct(self.parameters, last)
 
     def choose_ct_if_none(self) -> None:
         """Take the CT that belongs to the scan, unless the user has chosen one, or none."""
         scan = self.parameters.scan
         is_open = scan.volume and not scan.reference("ct") and not scan.text("wants_no_ct")
         if is_open and (ct := catalog.ct_of(scan.volume)):
-            self.parameters.set_reference("ct", ct)
+            self.choose_ct(ct)
 
     # Estimating
 
@@ -123,7 +125,7 @@ class SegmentationLogic:
         """
         results = self._workspace.chosen()
         record = yield from estimating.estimate(self._workspace, results)
-        viewing.show_estimate(self._workspace, results)
+        yield from viewing.show_estimate(self._workspace, results)
         return record
 
     @property

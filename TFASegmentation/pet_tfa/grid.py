@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +48,15 @@ class Grid:
         affine[:3, :3] = (np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing())[:, ::-1]
         affine[:3, 3] = image.GetOrigin()
         return cls(tuple(image.GetSize()[::-1]), affine)
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Grid:
+        """The inverse of ``to_json``."""
+        return cls(tuple(content["shape"]), np.array(content["affine"], float))
+
+    def to_json(self) -> dict[str, Any]:
+        """The shape and the matrix as JSON values."""
+        return {"shape": [int(size) for size in self.shape], "affine": self.affine.tolist()}
 
     def to_image(self, array: np.ndarray) -> sitk.Image:
         """Copy an array on this grid (a fourth axis holds components) into a SimpleITK image."""

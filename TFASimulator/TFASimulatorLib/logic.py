@@ -10,12 +10,16 @@ import slicer
 
 from pet_tfa.grid import Grid
 from pet_tfa_sim.scanner.settings import PRESETS
+from TFASegmentationLib.control import viewing
 from TFASegmentationLib.process.child import run_module
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records.truth import as_estimate, largest_tumor_mm
 from TFASegmentationLib.scene import space, volumes
+from TFASegmentationLib.scene.chosen import catalog
+from TFASegmentationLib.scene.drawn import layers
 from TFASegmentationLib.scene.drawn.segments import write_isocontours
 from TFASegmentationLib.scene.parameters import Parameters
+from TFASegmentationLib.scene.scan_state import ScanState
 from TFASimulatorLib import settings
 
 MODULE_FOLDER = Path(__file__).resolve().parents[1]
@@ -51,6 +55,13 @@ class SimulatorLogic:
         self._show_case(values, fraction, grid)
         return float(fraction.sum()) * grid.voxel_ml
 
+    def confine_truth(self) -> None:
+        """Keep the true contours out of the views that show another scan."""
+        image, contours = map(self.parameters.reference, ("preview", "true_contours"))
+        if image and contours:
+            others = [node for node in catalog.images() if node is not image]
+            layers.confine([contours], image, others)
+
     def generate(self) -> Job[Path]:
         """Write the data set, or go on with an unfinished one. Returns its folder."""
         folder = settings.full_path(self.parameters["dataset_folder"], "a folder for the data set")
@@ -70,6 +81,8 @@ class SimulatorLogic:
 
     def _show_case(self, values: np.ndarray, fraction: np.ndarray, grid: Grid) -> None:
         own_node = self.parameters.own_node
+        if (last := self.parameters.reference("preview")) and ScanState(last).text("record"):
+            self.parameters.set_reference("preview", None)  # It has results, and stays as it is.
         image = own_node("preview", "vtkMRMLScalarVolumeNode", "Simulated PET")
         truth = own_node("true_fraction", "vtkMRMLScalarVolumeNode", "True fraction")
         contours = own_node("true_contours", "vtkMRMLSegmentationNode", "True contours")
@@ -80,5 +93,7 @@ class SimulatorLogic:
         for node in (truth, contours):
             space.share_transform(node, image)
         slicer.util.setSliceViewerLayers(background=image, foreground=None, fit=True)
+        for scan in ScanState.all():
+            viewing.confine(scan)
         if tumors.lesions:
             space.jump_views(space.lps_to_world(image, largest_tumor_mm(tumors)))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 import qt
+import slicer
+import vtk
 
 from pet_tfa_sim.scanner.settings import FAMILIES, PRESETS
 from TFASegmentationLib.gui import form, models
@@ -45,6 +47,9 @@ class SimulatorPanel(Panel):
 
     def show_state(self) -> None:
         ui, parameters = self.ui, self.parameters
+        views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
+        self.watch(views, [vtk.vtkCommand.ModifiedEvent], self.refresh_soon)
+        self.logic.confine_truth()
         form.show_choices(ui.scanner, [(name, name) for name in (*PRESETS, *FAMILIES)])
         form.show_choices(ui.extent, _EXTENTS)
         form.show_choices(ui.device, form.DEVICES)

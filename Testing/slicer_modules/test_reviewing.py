@@ -13,6 +13,7 @@ from slicer_rig import mrml, pythonqt, segment_editor
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, click, lesions, rows, sphere_ml
 from TFASegmentationLib.process.jobs import finish
+from TFASegmentationLib.scene.chosen.sample import load_sample
 from TFASegmentationLib.scene.drawn.segments import segment_names
 
 THIRD = ((20.0, 45.0, 25.0), 10.0)
@@ -454,7 +455,7 @@ def test_names_ticks_deletions_and_edits_survive_estimating_again_and_saving(
 def test_detected_lesions_stay_deleted_merged_and_unticked_when_found_again(
     application, panel, logic, press
 ):
-    application.samples["Simulated PET chest"].click()
+    load_sample()
     press(panel.ui.estimate_button)
     first, second, *_ = found = list(lesions(logic))
     assert mrml.view_centre("Green") == pytest.approx(lesions(logic)[first].centre)

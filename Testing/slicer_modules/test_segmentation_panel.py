@@ -7,6 +7,7 @@ from PySide6 import QtCore, QtTest
 from slicer_rig import mrml, pythonqt
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, rows, sphere_ml
+from TFASegmentationLib.scene.chosen.sample import load_sample
 from TFASegmentationLib.scene.drawn.segments import segment_names
 
 
@@ -19,7 +20,7 @@ def is_running(pid):
 
 
 def test_estimate_tfa_on_the_sample_needs_no_setting(application, panel, press):
-    application.samples["Simulated PET chest"].click()
+    load_sample()
     panel.enter()
 
     panel.ui.estimate_button.click()

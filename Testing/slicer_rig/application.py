@@ -1,11 +1,11 @@
-"""Stand-ins for the application: ``slicer.app``, module loading, dialogs and Sample Data."""
+"""Stand-ins for the application: ``slicer.app``, module loading and dialogs."""
 
 import functools
 import importlib
 import sys
 import tempfile
 import time
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 
 import slicer
 import vtk
@@ -33,7 +33,6 @@ class Dialogs:
 
 
 dialogs = Dialogs()
-samples = {}
 selected_modules = []
 
 
@@ -55,6 +54,11 @@ class Application(QtCore.QObject):
     def processEvents(self):
         self._qt.processEvents()
 
+    def pauseRender(self):
+        """The rig renders only when it is asked to."""
+
+    resumeRender = pauseRender
+
     def testingEnabled(self):
         return False
 
@@ -69,7 +73,9 @@ class Application(QtCore.QObject):
         logics = vtk.vtkCollection()
         for logic in mrml.slice_logics.values():
             logics.AddItem(logic)
-        return SimpleNamespace(mrmlSliceLogics=lambda: logics)
+        return SimpleNamespace(
+            mrmlSliceLogics=lambda: logics, sliceViewNames=list, threeDViewCount=0
+        )
 
     def moduleManager(self):
         return SimpleNamespace(module=lambda name: getattr(slicer.modules, name.lower(), None))
@@ -106,14 +112,6 @@ class Module:
         return self._widget
 
 
-def _register_sample(
-    *, category, sampleName, uris, fileNames, nodeNames, customDownloader, thumbnailFileName
-):
-    samples[sampleName] = SimpleNamespace(
-        click=lambda: customDownloader(samples[sampleName]), thumbnail=thumbnailFileName
-    )
-
-
 @functools.cache
 def start():
     """Start the scene, put the stand-ins in place, and load both modules as Slicer would."""
@@ -126,8 +124,6 @@ def start():
         getOpenFileName=dialogs.choose_path,
         getSaveFileName=dialogs.choose_path,
     )
-    sample_data = sys.modules["SampleData"] = ModuleType("SampleData")
-    sample_data.SampleDataLogic = SimpleNamespace(registerCustomSampleDataSource=_register_sample)
     sys.modules["slicer.ScriptedLoadableModule"] = scripted_module
     slicer.app = pythonqt.wrap(Application())
     slicer.util.messageBox = dialogs.message_box

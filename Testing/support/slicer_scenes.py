@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from pet_tfa.grid import bounding_region
 from pet_tfa.result import Estimate, Lesion
+from TFASegmentationLib.control import viewing
 from TFASegmentationLib.process.service.scans import open_scan
 from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.scene import volumes
@@ -217,7 +218,8 @@ def show_known_estimate(logic, node, spheres=(BIG, SMALL), flags=()):
     lesions[1:] = [replace(lesion, flags=flags) for lesion in lesions[1:]]
     estimate = Estimate(scan, tuple(lesions), {"name": "truth"})
     logic.choose_volume(node)
-    logic.results.replace(Record.of(estimate, volume, {}, calibration), node)
+    logic.results.replace(Record.of(estimate, volume, {}, calibration))
+    viewing.show_scan(logic.parameters)
 
 
 def add_estimate(logic, estimate, name="PET"):
@@ -227,5 +229,6 @@ def add_estimate(logic, estimate, name="PET"):
     volume = volumes.read_volume(node)
     scan, calibration = open_scan(volume)
     logic.choose_volume(node)
-    logic.results.replace(Record.of(replace(estimate, scan=scan), volume, {}, calibration), node)
+    logic.results.replace(Record.of(replace(estimate, scan=scan), volume, {}, calibration))
+    viewing.show_scan(logic.parameters)
     return node

@@ -55,7 +55,7 @@ def estimate(workspace: Workspace, results: Results) -> Job[Record]:
     record = Record.from_json(reply)
     is_scaled = bool(abs(space.volume_ratio(node, volume.grid) - 1) > 0.01)
     record = record.revised(choices.warned(record.estimate, _SCALED, is_scaled))
-    results.replace(record, node)
+    results.replace(record)
     return record
 
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+import slicer
 
+from pet_tfa.review.shapes import INSIDE_FRACTION
 from TFASegmentationLib.control.workspace import Workspace
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records import summary
 from TFASegmentationLib.scene import space, volumes
-from TFASegmentationLib.scene.chosen.chosen_scan import MODULE_DEFAULTS
-from TFASegmentationLib.scene.drawn import layers, layout
+from TFASegmentationLib.scene.chosen import catalog
+from TFASegmentationLib.scene.chosen.chosen_scan import MODULE_DEFAULTS, SegmentationParameters
+from TFASegmentationLib.scene.drawn import layers, layout, mip
 from TFASegmentationLib.scene.drawn.results import Results
+from TFASegmentationLib.scene.scan_state import ScanState
 
 _BRIGHT_PERCENTILE = 99.9
 
@@ -29,17 +33,69 @@ def jump_to_first(results: Results) -> None:
         jump_to(results, (record.estimate.included or summary.as_listed(record))[0].id)
 
 
-def show_estimate(workspace: Workspace, results: Results) -> None:
-    """Show a new estimate as the toggles say, unless another scan has been chosen meanwhile."""
-    parameters = workspace.parameters
-    if results.scan.volume is not parameters.scan.volume:
+def show_scan(parameters: SegmentationParameters) -> None:
+    """Have the views show the chosen scan, its map and isocontours as the toggles say."""
+    scan = parameters.scan
+    with slicer.util.RenderBlocker():
+        layers.show_map(scan, False)
+        layers.show_scan(scan, catalog.strangers(scan.volume))
+        layers.show_map(scan, parameters["show_map"])
+        if not parameters["show_isocontours"]:
+            layers.show_isocontours(scan, False)
+        confine(scan)
+
+
+def show_ct(parameters: SegmentationParameters, last: slicer.vtkMRMLVolumeNode | None) -> None:
+    """Fuse the CT that has just been chosen, in place of the last."""
+    if (scan := parameters.scan).volume:
+        with slicer.util.RenderBlocker():
+            layers.show_map(scan, False)
+            layers.show_ct(scan, last)
+            layers.show_map(scan, parameters["show_map"])
+
+
+def confine(scan: ScanState) -> None:
+    """Keep a scan's outlines, and its MIP, away from the images of another."""
+    if pet := scan.volume:
+        layers.confine(scan.drawn_nodes(), pet, catalog.strangers(pet))
+        mip.show_only(None if catalog.shown_in_place_of(pet) else pet)
+
+
+def show_estimate(workspace: Workspace, results: Results) -> Job[None]:
+    """Show a new estimate, unless another scan has been chosen meanwhile.
+
+    A window that Slicer chose by itself gives way to the one in SUV.
+    """
+    parameters, pet = workspace.parameters, results.scan.volume
+    if pet is not parameters.scan.volume:
         layers.show_only(parameters.scan)
         return
-    if parameters["show_map"]:
-        layers.show_map(results.scan, True)
-    if not parameters["show_isocontours"]:
-        layers.show_isocontours(results.scan, False)
-    jump_to_first(results)
+    with slicer.util.RenderBlocker():
+        show_scan(parameters)
+        jump_to_first(results)
+    if pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel():
+        layout.set_window(pet, (yield from window_top(workspace, results)))
+
+
+def under_ray(
+    results: Results, start_ras: np.ndarray, direction: np.ndarray
+) -> tuple[tuple[float, ...], int | None] | None:
+    """The hottest place on a ray through the MIP, in the world, and the lesion that is meant.
+
+    That is the lesion with the hottest part of the ray. None if the ray misses the scan.
+    """
+    pet, record = results.scan.volume, results.record
+    if not len(points_mm := mip.along_ray(pet, start_ras, direction)):
+        return None
+    ranks = {}
+    if record:
+        voxels = np.rint(record.estimate.scan.grid.to_index(points_mm)).astype(int)
+        for lesion in record.estimate.lesions:
+            local = voxels - [axis.start for axis in lesion.region]
+            near = np.flatnonzero(((local >= 0) & (local < lesion.fraction.shape)).all(axis=1))
+            for rank in near[lesion.fraction[tuple(local[near].T)] >= INSIDE_FRACTION][:1]:
+                ranks[rank] = lesion.id
+    return space.lps_to_world(pet, points_mm[0]), ranks[min(ranks)] if ranks else None
 
 
 def show_layout(workspace: Workspace) -> Job[None]:

@@ -5,19 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
 import slicer
 
 from pet_tfa.errors import InputError
 from pet_tfa.result import Lesion
 from pet_tfa.review import shapes
+from TFASegmentationLib.control import viewing
 from TFASegmentationLib.gui import form
 from TFASegmentationLib.gui.lesion_table import LesionTable
 from TFASegmentationLib.gui.panel import Panel
+from TFASegmentationLib.gui.views import widgets
+from TFASegmentationLib.gui.views.mip_mouse import MipMouse
+from TFASegmentationLib.gui.views.outline_overlay import OutlineOverlay
 from TFASegmentationLib.logic import SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records import summary
+from TFASegmentationLib.scene import space
 from TFASegmentationLib.scene.chosen import catalog, markups
-from TFASegmentationLib.scene.drawn import editor
+from TFASegmentationLib.scene.drawn import editor, mip
 
 _KEYS = {
     "A": "place_point",
@@ -37,6 +43,7 @@ class ReviewSection:
     def __init__(self, panel: Panel, logic: SegmentationLogic) -> None:
         self._panel, self._logic, self._ui = panel, logic, panel.ui
         self._table = LesionTable(panel.ui.lesion_table)
+        self._overlay, self._mouse = OutlineOverlay(), MipMouse(self._on_mip_clicked)
         self._scan: object = None
         ui, table = self._ui, self._table
         for name in ("place_point", "place_not_tumor", "place_box", "place_liver"):
@@ -66,6 +73,9 @@ class ReviewSection:
             self._scan = volume
             self._table.clear()
         self._table.show(record)
+        self._overlay.show(results)
+        self._mouse.attach(widgets.all_views().get(mip.VIEW_NAME))
+        viewing.confine(results.scan)
         form.show_text(ui.scan_label, catalog.describe(volume) if volume else "")
         form.show_text(ui.units_label, summary.scan_facts(record) if record else "")
         form.show_text(ui.totals_label, summary.totals(record) if record else "No estimate yet.")
@@ -75,11 +85,33 @@ class ReviewSection:
         ui.redo_button.enabled = bool(results.memory.future)
         self._show_selection()
 
+    def close(self) -> None:
+        """Take back what was added to the views."""
+        self._overlay.close()
+        self._mouse.attach(None)
+
+    def _on_mip_clicked(self, start_ras: np.ndarray, direction: np.ndarray) -> None:
+        results, node = self._logic.results, markups.placing()
+        scan, say = results.scan, self._panel.say
+        if not scan.volume or catalog.shown_in_place_of(scan.volume):
+            return
+        if node and node in (scan.reference("box"), scan.reference("liver")):
+            say("The MIP has no depth. Use a slice view for a box, and for the liver.")
+        elif hit := viewing.under_ray(results, start_ras, direction):
+            hottest, lesion_id = hit
+            if node:
+                node.AddControlPointWorld(list(hottest))
+            if lesion_id and not node:
+                self._table.select([lesion_id])
+            else:
+                space.jump_views(hottest)
+
     def _guard_clicks(self, volume: slicer.vtkMRMLScalarVolumeNode | None) -> None:
         """Slicer shows each scan that it loads, and a click there would go to the chosen one."""
-        ui, other = self._ui, catalog.stranger(volume) if volume else None
+        ui, other = self._ui, catalog.shown_in_place_of(volume) if volume else None
         warning = (
-            other and f"The views show {catalog.describe(other)}. Choose it, or show this scan."
+            other
+            and f"The views show {catalog.describe(other)}. Choose it, or click PET/CT layout."
         )
         form.show_text(ui.stranger_label, warning or "")
         for name in ("point", "not_tumor", "box", "liver"):
@@ -152,4 +184,5 @@ class ReviewSection:
         ui, count = self._ui, len(self._table.selected)
         ui.merge_button.enabled, ui.edit_button.enabled = count > 1, count == 1
         ui.rename_button.enabled = ui.delete_button.enabled = count > 0
+        self._overlay.select([lesion.id for lesion in self._table.selected])
         form.show_text(ui.details_label, self._table.details)

@@ -20,7 +20,8 @@ from TFASegmentationLib.installation.locations import resource
 from TFASegmentationLib.logic import INPUT_ROLES, SegmentationLogic
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.scene.chosen import catalog
-from TFASegmentationLib.scene.drawn import layers, layout
+from TFASegmentationLib.scene.drawn import layers, layout, mip
+from TFASegmentationLib.scene.drawn.outlines import LISTED_ROLES
 from TFASegmentationLib.scene.scan_state import PROMPT_ROLES, ScanState
 
 _SECTIONS = ("input", "prompt", "advanced", "compare", "follow_up")
@@ -35,7 +36,7 @@ class SegmentationPanel(Panel):
         self.follower = SceneFollower(self, self.logic, lambda: self.start(self.estimate()))
         self.review = ReviewSection(self, self.logic)
         self._comparisons = ComparisonSections(self, self.logic)
-        self._has_imported = False
+        self._has_imported = True
         ui = self.ui
         for button, action in (
             (ui.estimate_button, lambda: self.start(self.estimate())),
@@ -69,6 +70,7 @@ class SegmentationPanel(Panel):
 
     def cleanup(self) -> None:
         super().cleanup()
+        self.review.close()
         self.logic.close()
 
     def cancel(self) -> None:
@@ -86,7 +88,12 @@ class SegmentationPanel(Panel):
         if self._has_imported:  # A scene that is added to another brings its outlines along.
             self._has_imported = False
             layers.show_only(results.scan)
+            mip.see_all_depths()
         views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
+        views += [
+            node.GetDisplayNode() for node in map(results.scan.reference, LISTED_ROLES) if node
+        ]
+        views.append(slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode"))
         self.watch(views, [vtk.vtkCommand.ModifiedEvent], self._on_layers_changed)
         self.review.show()
         self.follower.watch()
@@ -108,7 +115,6 @@ class SegmentationPanel(Panel):
         self.logic.choose_volume_if_none()
         if role == "ct":
             self.logic.choose_ct(node)
-            self._fill_layout()
             return
         chosen = self.logic.results.scan.volume
         for other in ScanState.all() if role in PROMPT_ROLES else ():

@@ -93,7 +93,7 @@ class Record:
         return storage.estimate_to_json(self.estimate) | {
             "figures": self.figures,
             "volume_checksum": self.volume_checksum,
-            "volume_grid": storage.grid_to_json(self.volume_grid),
+            "volume_grid": self.volume_grid.to_json(),
             "suv_options": self.suv_options,
             "calibration": asdict(self.calibration),
             "from_dicom": self.from_dicom,
@@ -110,7 +110,7 @@ class Record:
             replace(estimate, review=review),
             content["figures"],
             content["volume_checksum"],
-            storage.grid_from_json(content["volume_grid"]),
+            Grid.from_json(content["volume_grid"]),
             content["suv_options"],
             Calibration(**content["calibration"]),
             content["from_dicom"],

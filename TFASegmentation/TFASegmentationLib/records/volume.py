@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pet_tfa.grid import Grid
-from pet_tfa.review.storage import grid_from_json, grid_to_json
 
 SUV_UNITS = "{SUVbw}g/ml"
 """The UCUM code of body-weight SUV, as Slicer's PET DICOM extension sets it."""
@@ -57,12 +56,14 @@ class Volume:
         units: The code of the node's voxel value units; empty if it has none.
         dicom_files: The files of the images that the node was loaded from. Empty if they are
             not all in the DICOM database, None if the node did not come from DICOM.
+        source: The image file with a sidecar, or the result folder, that it came from, if any.
     """
 
     values: np.ndarray = field(repr=False)
     grid: Grid
     units: str = ""
     dicom_files: list[str] | None = field(default=None, repr=False)
+    source: str = field(default="", repr=False)
 
     @cached_property
     def checksum(self) -> str:
@@ -83,13 +84,14 @@ class Volume:
         return {
             "file": self._file,
             "checksum": self.checksum,
-            "grid": grid_to_json(self.grid),
+            "grid": self.grid.to_json(),
             "units": self.units,
             "dicom_files": self.dicom_files,
+            "source": self.source,
         }
 
     @classmethod
     def from_json(cls, content: dict[str, Any], folder: Path) -> Volume:
         """The inverse of ``to_json``, given the folder that holds ``arrays``."""
-        values, grid = np.load(folder / content["file"]), grid_from_json(content["grid"])
-        return cls(values, grid, content["units"], content["dicom_files"])
+        values, grid = np.load(folder / content["file"]), Grid.from_json(content["grid"])
+        return cls(values, grid, content["units"], content["dicom_files"], content["source"])

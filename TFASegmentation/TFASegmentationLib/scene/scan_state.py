@@ -14,7 +14,7 @@ FORMAT_VERSION = 2
 """Format 1 held one estimate, in the module's node; see ``migration``."""
 
 MODULE_NAME = "TFASegmentation"
-SUV_OPTIONS = {"declared_suv": False, "weight_kg": 0.0, "dose_mbq": 0.0}
+SUV_OPTIONS = {"declared_suv": False, "weight_kg": 0.0, "dose_mbq": 0.0, "injection_time": ""}
 SCAN_DEFAULTS: Mapping[str, Any] = {
     **SUV_OPTIONS,
     "resolution_mm": 0.0,
@@ -116,6 +116,11 @@ class ScanState(Parameters):
         roles = (*PROMPT_ROLES, "earlier_boxes", *OUTPUT_ROLES)
         nodes = [node for role in roles for node in self.references(role)]
         return [node for node in nodes if node.GetAttribute(_OWN_NAME) or not own_only]
+
+    def drawn_nodes(self) -> list[Any]:
+        """Those of them that lie over the images: segmentations, points and boxes."""
+        kinds = ("vtkMRMLSegmentationNode", "vtkMRMLMarkupsNode")
+        return [node for node in self.linked_nodes() if any(map(node.IsA, kinds))]
 
     def _full_name(self, name: str) -> str:
         return f"{self.volume.GetName()} {name}" if self.volume else name

@@ -17,6 +17,11 @@ from pet_tfa.grid import Grid
 _SWAP_RAS_AND_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _REVERSE_INDICES = [2, 1, 0, 3]
 
+SLICE_CORRECTION = "acquisition transform"
+"""The DICOM module puts uneven or tilted slices in their true place with a warp of this name."""
+
+_UNSEEN_MM = 0.2
+
 
 def image_grid(image: vtk.vtkImageData, ijk_to_ras: vtk.vtkMatrix4x4) -> Grid:
     """The grid of an image's array. The image's extent need not start at 0."""
@@ -32,12 +37,25 @@ def matrix_from_grid(grid: Grid) -> vtk.vtkMatrix4x4:
     return slicer.util.vtkMatrixFromArray(np.ascontiguousarray(matrix))
 
 
+def parent_of(node: slicer.vtkMRMLTransformableNode) -> slicer.vtkMRMLTransformNode | None:
+    """A node's transform, passing over a slice correction that is too small to be seen.
+
+    Slices that are 0.02 mm out of step get one, and whatever lies under a warp is slow to draw.
+    """
+    parent = node.GetParentTransformNode()
+    is_warp = parent and parent.IsA("vtkMRMLGridTransformNode")
+    is_correction = is_warp and SLICE_CORRECTION in parent.GetName()
+    if is_correction and np.abs(slicer.util.arrayFromGridTransform(parent)).max() < _UNSEEN_MM:
+        return parent.GetParentTransformNode()
+    return parent
+
+
 def transform_between(
     source: slicer.vtkMRMLTransformableNode | None, target: slicer.vtkMRMLTransformableNode | None
 ) -> vtk.vtkGeneralTransform:
     """From one node's own RAS space to another's; None is the world. It may be a warp."""
     transform = vtk.vtkGeneralTransform()
-    parents = [node.GetParentTransformNode() if node else None for node in (source, target)]
+    parents = [parent_of(node) if node else None for node in (source, target)]
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(*parents, transform)
     return transform
 
@@ -68,10 +86,10 @@ def linear_between(
 
 def carried(
     points_mm: np.ndarray,
-    source: slicer.vtkMRMLTransformableNode,
-    target: slicer.vtkMRMLTransformableNode,
+    source: slicer.vtkMRMLTransformableNode | None,
+    target: slicer.vtkMRMLTransformableNode | None,
 ) -> np.ndarray:
-    """Many points, of shape (n, 3), from one node's own LPS to another's."""
+    """Many points, of shape (n, 3), from one node's own LPS to another's, or the world's."""
     given, moved = vtk.vtkPoints(), vtk.vtkPoints()
     given.SetData(numpy_support.numpy_to_vtk(swap_ras_and_lps(points_mm), deep=True))
     moved.SetDataTypeToDouble()
@@ -86,7 +104,8 @@ def swap_ras_and_lps(points: ArrayLike) -> np.ndarray:
 
 def jump_views(point_ras: tuple[float, ...]) -> None:
     """Centre every slice view on a point of the world."""
-    slicer.modules.markups.logic().JumpSlicesToLocation(*point_ras, True)
+    with slicer.util.RenderBlocker():
+        slicer.modules.markups.logic().JumpSlicesToLocation(*point_ras, True)
 
 
 def volume_ratio(node: slicer.vtkMRMLVolumeNode, grid: Grid) -> float:
@@ -99,7 +118,8 @@ def volume_ratio(node: slicer.vtkMRMLVolumeNode, grid: Grid) -> float:
 def share_transform(node: slicer.vtkMRMLNode, volume: slicer.vtkMRMLVolumeNode) -> None:
     """Put an output under the volume's transform, unless it is a table."""
     if node.IsA("vtkMRMLTransformableNode"):
-        node.SetAndObserveTransformNodeID(volume.GetTransformNodeID())
+        parent = parent_of(volume)
+        node.SetAndObserveTransformNodeID(parent.GetID() if parent else None)
 
 
 def file_under(node: slicer.vtkMRMLNode, volume: slicer.vtkMRMLVolumeNode) -> None:

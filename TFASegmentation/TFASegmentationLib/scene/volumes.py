@@ -16,6 +16,7 @@ from pet_tfa.result import FRACTION_TOLERANCE, Lesion
 from TFASegmentationLib.records.volume import SUV_UNITS, Volume, reverse_slices
 from TFASegmentationLib.scene.space import image_grid, matrix_from_grid
 
+SOURCE = "TFASegmentation.Source"
 _FRACTION_MARK = "TFASegmentation.IsFractionMap"
 _COLOURS_MARK = "TFASegmentation.IsFractionColours"
 
@@ -48,16 +49,42 @@ def volume_grid(node: slicer.vtkMRMLScalarVolumeNode) -> Grid:
     return reverse_slices(grid) if _is_left_handed(grid) else grid
 
 
-def read_volume(node: slicer.vtkMRMLScalarVolumeNode) -> Volume:
-    """The node's voxels, units and DICOM files. The voxels may be a view of the node's.
+def voxels_of(node: slicer.vtkMRMLScalarVolumeNode) -> tuple[np.ndarray, Grid]:
+    """A view of the node's voxels, and their grid.
 
     A left-handed volume gets its slices reversed, as Slicer does on loading, so that the result
     is the same before a scene is saved and after it is opened again.
     """
     if not is_image(node):
         raise InputError("The chosen volume is empty, or not a plain image. Choose a PET volume.")
-    values = slicer.util.arrayFromVolume(node)[:: -1 if _is_left_handed(_stored_grid(node)) else 1]
-    return Volume(np.ascontiguousarray(values), volume_grid(node), units(node), dicom_files(node))
+    step = -1 if _is_left_handed(_stored_grid(node)) else 1
+    return slicer.util.arrayFromVolume(node)[::step], volume_grid(node)
+
+
+def read_volume(node: slicer.vtkMRMLScalarVolumeNode) -> Volume:
+    """The node's voxels, units and files. The voxels may be a view of the node's."""
+    values, grid = voxels_of(node)
+    return Volume(np.ascontiguousarray(values), grid, units(node), dicom_files(node), source(node))
+
+
+def source(node: slicer.vtkMRMLScalarVolumeNode) -> str:
+    """See ``Volume.source``. It is noted on the node, since saving gives that another file."""
+    from pet_tfa.reading.images.sidecar import sidecar_path
+
+    path = _file_of(node)
+    if not node.GetAttribute(SOURCE) and path and sidecar_path(path).is_file():
+        node.SetAttribute(SOURCE, str(path))
+    return node.GetAttribute(SOURCE) or ""
+
+
+def folder_of(node: slicer.vtkMRMLScalarVolumeNode) -> Path | None:
+    """The folder of the file that the node was loaded from."""
+    return path.parent if (path := _file_of(node)) else None
+
+
+def _file_of(node: slicer.vtkMRMLScalarVolumeNode) -> Path | None:
+    storage = None if node.GetAttribute("DICOM.instanceUIDs") else node.GetStorageNode()
+    return Path(name) if storage and (name := storage.GetFullNameFromFileName()) else None
 
 
 def units(node: slicer.vtkMRMLScalarVolumeNode) -> str:
@@ -84,10 +111,10 @@ def read_image_file(path: Path) -> tuple[np.ndarray, Grid]:
     return sitk.GetArrayFromImage(image), Grid.from_image(image)
 
 
-def _write(
+def write_image(
     node: slicer.vtkMRMLScalarVolumeNode, array: np.ndarray, grid: Grid
 ) -> slicer.vtkMRMLScalarVolumeDisplayNode | None:
-    """Returns the display node if it is new: later changes to it are the user's."""
+    """Fill a node. Returns the display node if it is new: later changes to it are the user's."""
     node.SetIJKToRASMatrix(matrix_from_grid(grid))
     slicer.util.updateVolumeFromArray(node, array)
     if node.GetDisplayNode():
@@ -98,19 +125,26 @@ def _write(
 
 
 def write_suv(node: slicer.vtkMRMLScalarVolumeNode, values: np.ndarray, grid: Grid) -> None:
-    """Fill a node with body-weight SUV, and show it as PET is usually read."""
-    entry = slicer.vtkCodedEntry()
-    entry.SetValueSchemeMeaning(SUV_UNITS, "UCUM", "Standardized Uptake Value body weight")
-    node.SetVoxelValueUnits(entry)
-    if display := _write(node, values, grid):
-        display.SetAndObserveColorNodeID("vtkMRMLColorTableNodeInvertedGrey")
-        display.SetWindowLevelMinMax(0, 8)
+    """Fill a node with body-weight SUV."""
+    write_image(node, values, grid)
+    mark_as_suv(node)
+
+
+def mark_as_suv(node: slicer.vtkMRMLScalarVolumeNode) -> None:
+    """Give a node the units of body-weight SUV, and show it as PET is usually read."""
+    if units(node) != SUV_UNITS:
+        entry = slicer.vtkCodedEntry()
+        entry.SetValueSchemeMeaning(SUV_UNITS, "UCUM", "Standardized Uptake Value body weight")
+        node.SetVoxelValueUnits(entry)
+        node.GetDisplayNode().SetAutoWindowLevel(False)
+        node.GetDisplayNode().SetAndObserveColorNodeID("vtkMRMLColorTableNodeInvertedGrey")
+        node.GetDisplayNode().SetWindowLevelMinMax(0, 8)
 
 
 def write_fraction(node: slicer.vtkMRMLScalarVolumeNode, fraction: np.ndarray, grid: Grid) -> None:
     """Fill a node with fractions, shown voxel by voxel in colour, and transparent at 0."""
     node.SetAttribute(_FRACTION_MARK, "true")
-    if display := _write(node, fraction, grid):
+    if display := write_image(node, fraction, grid):
         display.SetAndObserveColorNodeID(fraction_colours().GetID())
         display.SetWindowLevelMinMax(0, 1)
         display.SetInterpolate(False)

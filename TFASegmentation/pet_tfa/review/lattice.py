@@ -67,14 +67,14 @@ class Lattice:
     def isocontours(self, lesions: Sequence[Lesion]) -> list[list[Patch]]:
         """For each of ``LEVELS``, the voxels at or above it."""
         masks: list[list[Patch]] = [[] for _ in LEVELS]
-        for region, fraction in self._map_patches(lesions):
+        for region, fraction in self.map_patches(lesions):
             fine = upsample(fraction, self.factors)
             for level, patches in zip(LEVELS, masks, strict=True):
                 patches.append((self._refined(region), fine >= level.threshold))
         return masks
 
-    def _map_patches(self, lesions: Sequence[Lesion]) -> Iterator[tuple[Region, np.ndarray]]:
-        """Most lesions lie far from all others, and need not be searched for neighbours."""
+    def map_patches(self, lesions: Sequence[Lesion]) -> Iterator[tuple[Region, np.ndarray]]:
+        """As in ``blocks``, but a lesion far from all others is not searched for neighbours."""
         ends = np.reshape([[(a.start, a.stop) for a in one.region] for one in lesions], (-1, 3, 2))
         overlaps = (ends[:, None, :, 0] < ends[None, :, :, 1] + 2).all(axis=-1)
         is_alone = (overlaps & overlaps.T).sum(axis=1) == 1

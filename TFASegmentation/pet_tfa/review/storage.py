@@ -37,16 +37,6 @@ def _build(kind: Any, content: Json, **given: Any) -> Any:
     return kind(**frozen | given)
 
 
-def grid_to_json(grid: Grid) -> Json:
-    """A grid as JSON values."""
-    return {"shape": [int(size) for size in grid.shape], "affine": grid.affine.tolist()}
-
-
-def grid_from_json(content: Json) -> Grid:
-    """The inverse of ``grid_to_json``."""
-    return Grid(tuple(content["shape"]), np.array(content["affine"], float))
-
-
 def _lesion_to_json(lesion: Lesion) -> Json:
     packed = zlib.compress(lesion.fraction.astype("<f4").tobytes(), level=1)
     return _plain_fields(lesion, "region", "fraction") | {
@@ -66,7 +56,7 @@ def estimate_to_json(estimate: Estimate) -> Json:
     """All but the scan's voxels and DICOM headers. Fractions are compressed, and exact."""
     scan = estimate.scan
     return _plain_fields(estimate, "scan", "lesions", "model", "settings", "review") | {
-        "scan": _plain_fields(scan, "values", "grid", "dicom") | {"grid": grid_to_json(scan.grid)},
+        "scan": _plain_fields(scan, "values", "grid", "dicom") | {"grid": scan.grid.to_json()},
         "lesions": [_lesion_to_json(lesion) for lesion in estimate.lesions],
         "model": dict(estimate.model),
         "settings": dict(estimate.settings),
@@ -76,7 +66,7 @@ def estimate_to_json(estimate: Estimate) -> Json:
 
 def estimate_from_json(content: Json) -> Estimate:
     """The inverse of ``estimate_to_json``, with a scan that is all zeros."""
-    grid = grid_from_json(content["scan"]["grid"])
+    grid = Grid.from_json(content["scan"]["grid"])
     zeros = np.broadcast_to(np.float32(0), grid.shape)
     scan = _build(Scan, content["scan"], values=zeros, grid=grid)
     lesions = tuple(map(_lesion_from_json, content["lesions"]))

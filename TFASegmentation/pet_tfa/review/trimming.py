@@ -29,6 +29,9 @@ _ON_A_FOCUS = 0.5
 _CENTRAL_DEPTH = 0.6
 """A click this deep in a lesion with one focus, as a share of its greatest depth, means all."""
 
+_LOBE_DEPTHS = 1.5
+"""But a peak as deep, and this many depths away, is another lobe, however slight the dip."""
+
 Point = Sequence[float]
 
 
@@ -134,8 +137,13 @@ def _seeds(
     if count < 2:
         core = fraction_in(region, [lesion]) >= shapes.INSIDE_FRACTION
         depth_mm = ndimage.distance_transform_edt(core, grid.spacing_mm)
-        is_central = depth_mm[click] >= _CENTRAL_DEPTH * depth_mm.max()
-        return [] if is_central else [grid.to_lps(ndimage.maximum_position(depth_mm)).tolist()]
+        is_deep = depth_mm >= _CENTRAL_DEPTH * depth_mm.max()
+        if not is_deep[click]:
+            return [grid.to_lps(ndimage.maximum_position(depth_mm)).tolist()]
+        tops = np.argwhere(is_deep & (uptake == ndimage.maximum_filter(uptake, 3)))
+        away_mm = np.linalg.norm((tops - click) * grid.spacing_mm, axis=1)
+        lobes = sorted(tops[away_mm > _LOBE_DEPTHS * depth_mm.max()], key=lambda top: -uptake[*top])
+        return [grid.to_lps(top).tolist() for top in lobes[:1]]
     spared = [
         focus for focus in hottest_first if focus != foci[click] or share(focus) < _ON_A_FOCUS
     ]

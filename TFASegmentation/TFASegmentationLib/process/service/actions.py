@@ -19,7 +19,7 @@ from pet_tfa.reading import resample_fraction
 from pet_tfa.result import Estimate
 from pet_tfa.review import Reviewer, adding, choices, revising
 from pet_tfa.review.steps import not_among
-from pet_tfa.review.storage import grid_from_json, step_from_json
+from pet_tfa.review.storage import step_from_json
 from pet_tfa.scan import Scan
 from TFASegmentationLib.process.service import follow_up
 from TFASegmentationLib.process.service.comparison import compare_methods
@@ -81,7 +81,7 @@ class Actions:
     ) -> Json:
         """Returns a ``Record``. ``settings`` are a ``Finder``'s; see ``revising.estimated``."""
         scan, calibration = self._scans.open(volume, options)
-        source = volume["checksum"], grid_from_json(volume["grid"]), options, calibration
+        source = volume["checksum"], Grid.from_json(volume["grid"]), options, calibration
         blank = Record(Estimate(scan, ()), [], *source, scan.dicom is not None)
         earlier = Record.from_json(last) if last else None
         kept = earlier.estimate if earlier and _has_same_voxels(earlier, blank) else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
-from pet_tfa.reading import SuvOverrides, scan_from_dicom_files
+from pet_tfa.reading import SuvOverrides, read_scan, scan_from_dicom_files
 from pet_tfa.reading.values import looks_like_ct, replace_non_finite, value_warnings
 from pet_tfa.scan import Scan
 from TFASegmentationLib.records.calibration import Calibration
@@ -28,17 +28,21 @@ _OTHER_SUVS = {
 
 
 def open_scan(
-    volume: Volume, declared_suv: bool = False, weight_kg: float = 0, dose_mbq: float = 0
+    volume: Volume,
+    declared_suv: bool = False,
+    weight_kg: float = 0,
+    dose_mbq: float = 0,
+    injection_time: str = "",
 ) -> tuple[Scan, Calibration]:
-    """SUV comes from the node's units, else from its DICOM headers, else it is unknown.
+    """SUV comes from the node's units, else from its DICOM headers or sidecar, else it is unknown.
 
-    The headers count only while the node's voxels are still those of the files. The scan is then
+    Those count only while the node's voxels are still those of the files. The scan is then
     the very one that the command line reads.
 
     Args:
         declared_suv: The user says that the node's values are body-weight SUV. Units that name
             another kind of SUV overrule that.
-        weight_kg: With ``dose_mbq``, replaces the header's value unless it is 0.
+        weight_kg: Like ``dose_mbq`` and ``injection_time``, replaces the header's, if given.
     """
     values = volume.values.astype(np.float32)
     warnings = replace_non_finite(values, "The volume")
@@ -49,11 +53,15 @@ def open_scan(
     is_suv = declared_suv or volume.units == SUV_UNITS
     if not is_suv and looks_like_ct(values):
         raise InputError("The volume looks like CT: it has air near -1000. Choose the PET volume.")
-    overrides = SuvOverrides(weight_kg=weight_kg or None, dose_mbq=dose_mbq or None)
+    overrides = SuvOverrides(
+        weight_kg=weight_kg or None,
+        dose_mbq=dose_mbq or None,
+        injection_time=injection_time.strip() or None,
+    )
     no_dicom_objects = "DICOM objects cannot be exported, because {}."
 
     try:
-        scan, calibration = _from_dicom(volume, values, overrides)
+        scan, calibration = _from_files(volume, values, overrides)
     except InputError as error:
         reason = str(error).rstrip(".")
         if volume.dicom_files is not None:
@@ -63,7 +71,7 @@ def open_scan(
         note = f"SUV is unknown: {units}, and {reason}. {advice}"
         scan, calibration = Scan(values, volume.grid, False, note), Calibration()
     else:
-        if scan.dicom is None:
+        if scan.dicom is None and not volume.source:
             warnings.append(no_dicom_objects.format("the volume was moved after it was loaded"))
         if other_suv and scan.is_suv:
             note = f"{scan.units_note} The volume itself holds {other_suv}, so its values differ."
@@ -77,23 +85,27 @@ def open_scan(
         source = "as you declared" if declared_suv else "from the volume's units"
         scan = replace(scan, is_suv=True, units_note=f"Body-weight SUV, {source}.")
     if overrides.given:
-        warnings.append("The weight and dose that you gave count only for SUV from DICOM headers.")
+        warnings.append("The weight, dose or time that you gave count only for SUV from headers.")
     warnings += value_warnings(values, is_suv=is_suv)
     return replace(scan, warnings=tuple(warnings)), calibration
 
 
-def _from_dicom(
+def _from_files(
     volume: Volume, values: np.ndarray, overrides: SuvOverrides
 ) -> tuple[Scan, Calibration]:
     """The scan in the node's files. The error's text completes a sentence on why there is none."""
-    if volume.dicom_files is None:
-        raise InputError("it was not loaded through the DICOM module")
-    if not volume.dicom_files:
+    if volume.dicom_files is None and not volume.source:
+        raise InputError("it has neither DICOM headers nor a sidecar")
+    if not volume.dicom_files and not volume.source:
         raise InputError("its files are not in Slicer's DICOM database")
+    files = "source file" if volume.source else "DICOM files"
     try:
-        scan = scan_from_dicom_files(volume.dicom_files, overrides=overrides)
+        if volume.source:
+            scan = read_scan(volume.source, overrides=overrides)
+        else:
+            scan = scan_from_dicom_files(volume.dicom_files or [], overrides=overrides)
     except InputError as error:
-        raise InputError(f"its DICOM files cannot be used ({str(error).rstrip('.')})") from error
+        raise InputError(f"its {files} cannot be used ({str(error).rstrip('.')})") from error
 
     tolerance_mm = _SAME_PLACE_VOXELS * scan.grid.spacing_mm.min()
     grids: dict[int, Grid] = {1: volume.grid, -1: reverse_slices(volume.grid)}
@@ -101,7 +113,7 @@ def _from_dicom(
     for step in in_place or grids:
         if calibration := _calibrate(values, scan.values, step):
             return scan if in_place else replace(scan, grid=grids[step], dicom=None), calibration
-    raise InputError("its voxels are no longer those of its DICOM files")
+    raise InputError(f"its voxels are no longer those of its {files}")
 
 
 def _calibrate(node_values: np.ndarray, scan_values: np.ndarray, step: int) -> Calibration | None:

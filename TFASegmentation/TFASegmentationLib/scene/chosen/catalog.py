@@ -9,9 +9,12 @@ import slicer
 
 from TFASegmentationLib.scene import volumes
 from TFASegmentationLib.scene.drawn import layers
+from TFASegmentationLib.scene.scan_state import ScanState
 
 _KEYWORDS = ("Modality", "CorrectedImage", "FrameOfReferenceUID", "PatientID", "StudyDate")
 _AIR_HU = -900
+_FINEST_PET_MM = 1.5
+"""An image of unknown kind whose voxels are all at least this wide may be a PET."""
 
 
 def images() -> list[slicer.vtkMRMLScalarVolumeNode]:
@@ -63,25 +66,44 @@ def likeliest_pet() -> slicer.vtkMRMLScalarVolumeNode | None:
 
 
 def ct_of(pet: slicer.vtkMRMLScalarVolumeNode) -> slicer.vtkMRMLScalarVolumeNode | None:
-    """The CT in the PET's frame of reference; without headers, one that the user fused with it."""
+    """The CT in the PET's frame of reference; without headers, one that is fused with it.
+
+    Failing that, the only CT from the PET's folder, if no other image came from there.
+    """
     cts = [node for node in images() if node is not pet and modality(node) == "CT"]
     fused = [node for node in layers.partners(pet) if node in cts]
     if not (frame := header(pet).get("FrameOfReferenceUID")):
-        return next((node for node in fused if not header(node)), None)
+        folder = volumes.folder_of(pet)
+        beside = [n for n in images() if folder and n is not pet and volumes.folder_of(n) == folder]
+        only = beside if len(beside) == 1 and beside[0] in cts else []
+        return next((node for node in (*fused, *only) if not header(node)), None)
     same = [node for node in (*fused, *cts) if header(node).get("FrameOfReferenceUID") == frame]
     return next(iter(same), None)
 
 
-def stranger(pet: slicer.vtkMRMLScalarVolumeNode) -> slicer.vtkMRMLScalarVolumeNode | None:
-    """Another PET, or another patient's image, that the views show in place of this PET."""
-    if pet in (shown := layers.shown_volumes()):
-        return None
-    patient = header(pet).get("PatientID")
-    for node in (node for node in images() if node in shown):
-        other = header(node).get("PatientID")
-        if modality(node) == "PT" or (patient and other and other != patient):
-            return node
-    return None
+def strangers(pet: slicer.vtkMRMLScalarVolumeNode) -> list[slicer.vtkMRMLScalarVolumeNode]:
+    """The images that this PET's outlines must not lie on: other PETs, and other patients'."""
+    scans, patient = ScanState.all(), header(pet).get("PatientID")
+    theirs = [node for each in scans for node in (each.volume, each.reference("ct"))]
+
+    def is_stranger(node: slicer.vtkMRMLScalarVolumeNode) -> bool:
+        other, kind = header(node).get("PatientID"), modality(node)
+        is_coarse = not kind and min(node.GetSpacing()) >= _FINEST_PET_MM
+        return (
+            node in theirs
+            or kind == "PT"
+            or is_coarse
+            or bool(patient and other and other != patient)
+        )
+
+    own = pet, ScanState(pet).reference("ct")
+    return [node for node in images() if node not in own and is_stranger(node)]
+
+
+def shown_in_place_of(pet: slicer.vtkMRMLScalarVolumeNode) -> slicer.vtkMRMLScalarVolumeNode | None:
+    """A stranger that is on the screen while this PET is not."""
+    shown = layers.shown_volumes()
+    return None if pet in shown else next((n for n in strangers(pet) if n in shown), None)
 
 
 def describe(node: slicer.vtkMRMLScalarVolumeNode) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import slicer
 
 from TFASegmentationLib.scene import migration
-from TFASegmentationLib.scene.chosen import markups
-from TFASegmentationLib.scene.drawn import layers, layout
+from TFASegmentationLib.scene.chosen import catalog, markups
+from TFASegmentationLib.scene.drawn import layers, mip
 from TFASegmentationLib.scene.parameters import Parameters
 from TFASegmentationLib.scene.scan_state import (
     FORMAT_VERSION,
@@ -107,9 +107,12 @@ class SegmentationParameters(Parameters):
             super().set_reference("scan", new.node if new.exists else None)
             markups.stop_placing(last)
             layers.show_only(new)
-            layout.hide_other_mips(volume)
-            if not (was_guess and is_guess):
-                layers.switch(last, new)
+            mip.show_only(volume)
+            if volume and not (was_guess and is_guess):
+                layers.show_map(last, False)
+                left = filter(None, (last.volume, last.reference("ct")))
+                gone = [node for node in left if node not in (volume, new.reference("ct"))]
+                layers.show_scan(new, [*catalog.strangers(volume), *gone])
                 layers.show_map(new, self["show_map"])
                 layers.show_isocontours(new, self["show_isocontours"])
 

@@ -104,7 +104,7 @@ def rejoin(scan: ScanState) -> None:
     """Put the scan's own markups under its transform again, and leave them where they are shown."""
     for node in scan.linked_nodes(own_only=True):
         is_apart = node.IsA("vtkMRMLMarkupsNode") and (
-            node.GetTransformNodeID() != scan.volume.GetTransformNodeID()
+            space.parent_of(node) is not space.parent_of(scan.volume)
         )
         if is_apart:
             node.ApplyTransform(space.transform_between(node, scan.volume))
@@ -123,11 +123,18 @@ def start_placing(node: slicer.vtkMRMLMarkupsNode, *, many: bool = False) -> Non
         interaction.SwitchToSinglePlaceMode()
 
 
-def stop_placing(scan: ScanState) -> None:
-    """No click may add to this scan's prompts any more."""
+def placing() -> slicer.vtkMRMLMarkupsNode | None:
+    """The node that a click in a view would add to."""
     selection, interaction = _selection_and_interaction()
-    ids = [node.GetID() for node in scan.linked_nodes()]
-    if selection and selection.GetActivePlaceNodeID() in ids:
+    is_on = interaction and interaction.GetCurrentInteractionMode() == interaction.Place
+    return slicer.mrmlScene.GetNodeByID(selection.GetActivePlaceNodeID() or "") if is_on else None
+
+
+def stop_placing(scan: ScanState | None = None) -> None:
+    """No click may add to this scan's prompts any more; without a scan, to any node."""
+    selection, interaction = _selection_and_interaction()
+    active = selection and selection.GetActivePlaceNodeID()
+    if active and (scan is None or active in [node.GetID() for node in scan.linked_nodes()]):
         interaction.SwitchToViewTransformMode()
         selection.SetActivePlaceNodeID(None)
 

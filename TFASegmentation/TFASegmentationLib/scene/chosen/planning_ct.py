@@ -10,9 +10,6 @@ import slicer
 from pet_tfa.errors import InputError
 from TFASegmentationLib.scene import space, volumes
 
-_SLICE_CORRECTION = "acquisition transform"
-"""The DICOM module puts uneven or tilted slices in their true place with a warp of this name."""
-
 
 def describe(
     ct: slicer.vtkMRMLScalarVolumeNode, pet: slicer.vtkMRMLScalarVolumeNode
@@ -35,7 +32,7 @@ def describe(
 def _corrected(volume: slicer.vtkMRMLScalarVolumeNode) -> slicer.vtkMRMLTransformableNode:
     """The node whose own space is that of the volume's files."""
     parent = volume.GetParentTransformNode()
-    return parent if parent and _SLICE_CORRECTION in parent.GetName() else volume
+    return parent if parent and space.SLICE_CORRECTION in parent.GetName() else volume
 
 
 def _lies_as_in(files: list[str], ct: slicer.vtkMRMLScalarVolumeNode) -> bool:

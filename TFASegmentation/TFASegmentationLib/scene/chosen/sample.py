@@ -8,6 +8,7 @@ from TFASegmentationLib.installation.locations import resource
 from TFASegmentationLib.scene import volumes
 
 SAMPLE_NAME = "Simulated PET chest"
+_IS_SAMPLE = "isTFASample"
 
 
 def load_sample() -> slicer.vtkMRMLScalarVolumeNode:
@@ -20,12 +21,19 @@ def load_sample() -> slicer.vtkMRMLScalarVolumeNode:
     return node
 
 
+def _on_loaded(properties: dict) -> None:
+    """``SampleData.downloadSample`` loads the file itself, which cannot hold its units."""
+    for key in properties["nodeIDs"] if properties.get(_IS_SAMPLE) else ():
+        volumes.mark_as_suv(slicer.mrmlScene.GetNodeByID(key))
+
+
 def register_sample() -> None:
     """Offer the sample in the Sample Data module. Nothing is downloaded."""
     try:
         import SampleData
     except ImportError:  # The user can switch that module off.
         return
+    slicer.app.coreIOManager().connect("newFileLoaded(qSlicerIO::IOProperties)", _on_loaded)
     path = resource("sample-pet.nii.gz")
     SampleData.SampleDataLogic.registerCustomSampleDataSource(
         category="PET tumor fractions",
@@ -33,6 +41,8 @@ def register_sample() -> None:
         uris=path.as_uri(),
         fileNames=path.name,
         nodeNames=SAMPLE_NAME,
+        loadFileTypes="VolumeFile",
+        loadFileProperties={_IS_SAMPLE: True},
         customDownloader=lambda _source: load_sample(),
         thumbnailFileName=str(resource("Icons/TFASegmentation.png")),
     )

@@ -1,6 +1,8 @@
-"""The slice views' layers are the user's. Only the map's toggle and a switch of scan act."""
+"""The slice views' layers. They are the user's, as long as they show the scan that is outlined."""
 
 from __future__ import annotations
+
+from collections.abc import Collection, Iterable
 
 import slicer
 
@@ -8,9 +10,10 @@ from TFASegmentationLib.scene import volumes
 from TFASegmentationLib.scene.drawn import segments
 from TFASegmentationLib.scene.scan_state import ScanState
 
-_MAP_OPACITY = 0.5
+_MAP_OPACITY = _PET_OPACITY = 0.5
 _COVERED = "TFASegmentation.CoveredForeground"
 _COVERED_OPACITY = "TFASegmentation.CoveredOpacity"
+_CONFINED = "TFASegmentation.IsConfined"
 _PUT_AWAY = "TFASegmentation.IsPutAway"
 
 
@@ -32,9 +35,15 @@ def shows(volume: slicer.vtkMRMLVolumeNode | None) -> bool:
     return volume is not None and any(volume.GetID() in _layers(view) for view in _views())
 
 
+def _is_on_screen(view: slicer.vtkMRMLSliceCompositeNode) -> bool:
+    node = slicer.mrmlScene.GetSingletonNode(view.GetLayoutName() or "", "vtkMRMLSliceNode")
+    return node is not None and bool(node.IsMappedInLayout())
+
+
 def shown_volumes() -> list[slicer.vtkMRMLVolumeNode]:
-    """Those that any view has as a layer."""
-    ids = dict.fromkeys(key for view in _views() for key in _layers(view) if key)
+    """Those that a view on the screen has as a layer."""
+    views = list(filter(_is_on_screen, _views())) or _views()
+    ids = dict.fromkeys(key for view in views for key in _layers(view) if key)
     return list(filter(None, map(slicer.mrmlScene.GetNodeByID, ids)))
 
 
@@ -45,11 +54,74 @@ def partners(volume: slicer.vtkMRMLVolumeNode) -> list[slicer.vtkMRMLVolumeNode]
     return [node for node in nodes if node and node is not volume]
 
 
-def fill_empty_views(volume: slicer.vtkMRMLVolumeNode) -> None:
-    """Show a volume in the views that show none."""
+def colour(scan: ScanState) -> None:
+    """The PET is hot over a CT, and black on white without."""
+    pet, ct = scan.volume, scan.reference("ct")
+    for volume in filter(None, (pet, ct)):
+        volume.CreateDefaultDisplayNodes()
+    colours = "PETProceduralColorNodePET-Heat" if ct else "ColorTableNodeInvertedGrey"
+    pet.GetDisplayNode().SetAndObserveColorNodeID(f"vtkMRML{colours}")
+    if ct and ct.GetDisplayNode().GetAutoWindowLevel():
+        ct.GetDisplayNode().SetAutoWindowLevel(False)
+        ct.GetDisplayNode().SetWindowLevel(400, 40)
+
+
+def fill(view: slicer.vtkMRMLSliceCompositeNode, scan: ScanState) -> None:
+    """Have a view show the PET, over its CT if it has one."""
+    pet, ct = scan.volume, scan.reference("ct")
+    with slicer.util.NodeModify(view):
+        view.SetBackgroundVolumeID((ct or pet).GetID())
+        view.SetForegroundVolumeID(pet.GetID() if ct else None)
+        view.SetForegroundOpacity(_PET_OPACITY)
+
+
+def show_scan(scan: ScanState, strangers: Iterable[slicer.vtkMRMLVolumeNode]) -> None:
+    """Put a scan in the views that show nothing or a stranger; and in all, if none has it then.
+
+    Outlines on another patient's image would be the worst that a view can show.
+    """
+    unwanted, own = set(map(_id, strangers)), scan.volume.GetID()
+    wrong = [view for view in _views() if unwanted & {*_layers(view)} or not any(_layers(view))]
+    if scan.volume not in shown_volumes():
+        wrong += [view for view in _views() if view not in wrong and own not in _layers(view)]
+    if wrong and scan.reference("ct"):
+        colour(scan)
+    for view in wrong:
+        fill(view, scan)
+
+
+def show_ct(scan: ScanState, last: slicer.vtkMRMLVolumeNode | None) -> None:
+    """Fuse the scan's new CT wherever the PET is shown alone, or with the last CT."""
+    own, ct = scan.volume.GetID(), _id(scan.reference("ct"))
     for view in _views():
-        if not any(_layers(view)):
-            view.SetBackgroundVolumeID(volume.GetID())
+        shown = set(_layers(view)) - {None}
+        if shown == {own} or (last and last.GetID() in shown and ct not in shown):
+            colour(scan)
+            fill(view, scan)
+    if ct and scan.reference("ct") in shown_volumes():
+        show_scan(scan, [])
+
+
+def confine(
+    nodes: Iterable[slicer.vtkMRMLDisplayableNode],
+    pet: slicer.vtkMRMLVolumeNode,
+    strangers: Collection[slicer.vtkMRMLVolumeNode],
+) -> None:
+    """Keep a PET's outlines and points out of the views that show a stranger in its place."""
+    unwanted = set(map(_id, strangers))
+    names = [
+        view.GetLayoutName()
+        for view in _views()
+        if unwanted & {*_layers(view)} and pet.GetID() not in _layers(view)
+    ]
+    every = slicer.util.getNodesByClass("vtkMRMLAbstractViewNode") if names else []
+    allowed = [view.GetID() for view in every if view.GetLayoutName() not in names]
+    for display in filter(None, (node.GetDisplayNode() for node in nodes)):
+        present = [display.GetNthViewNodeID(n) for n in range(display.GetNumberOfViewNodeIDs())]
+        if (names or display.GetAttribute(_CONFINED)) and present != allowed:
+            with slicer.util.NodeModify(display):
+                display.SetAttribute(_CONFINED, "true" if names else None)
+                display.SetViewNodeIDs(allowed)
 
 
 def show_map(scan: ScanState, is_on: bool) -> None:
@@ -83,37 +155,10 @@ def show_isocontours(scan: ScanState, is_on: bool) -> None:
                 display.SetSegmentVisibility(key, is_on)
 
 
-def switch(last: ScanState, new: ScanState) -> None:
-    """A view on another scan now shows this one: PET for PET and CT for CT, and nothing else of it.
-
-    Outlines on another patient's image would be the worst that a view can show.
-    """
-    if new.volume is None:
-        return
-    show_map(last, False)
-    pet, ct = new.volume.GetID(), _id(new.reference("ct"))
-    others = [last, *(each for each in ScanState.all() if each.text("record"))]
-    other_pets = {_id(each.volume) for each in others} - {None, pet, ct}
-    other_cts = {_id(each.reference("ct")) for each in others} - {None, pet, ct}
-    for view in _views():
-        back, front, _ = _layers(view)
-        if not {back, front} & (other_pets | other_cts):
-            continue
-        if back and front and ct:
-            is_pet_behind = back in other_pets or back == pet
-            back, front = (pet, ct) if is_pet_behind else (ct, pet)
-        else:
-            back, front = ct if ct and back in other_cts and not front else pet, None
-        view.SetBackgroundVolumeID(back)
-        view.SetForegroundVolumeID(front)
-
-
 def show_only(scan: ScanState) -> None:
     """Hide the outlines and prompts of other scans, and bring back what was hidden of this one."""
     own = scan.linked_nodes()
-    for node in (node for each in ScanState.all() for node in each.linked_nodes()):
-        if not (node.IsA("vtkMRMLSegmentationNode") or node.IsA("vtkMRMLMarkupsNode")):
-            continue
+    for node in (node for each in ScanState.all() for node in each.drawn_nodes()):
         if (display := node.GetDisplayNode()) is None:
             continue
         if node in own and display.GetAttribute(_PUT_AWAY):

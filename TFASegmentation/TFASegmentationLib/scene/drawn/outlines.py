@@ -25,7 +25,7 @@ from TFASegmentationLib.scene.scan_state import ScanState
 
 LISTED_ROLES = ("contours", "left_out")
 _NODE_NAMES = {"contours": "TFA contours", "left_out": "TFA left out", "draft": "TFA editing"}
-_LEVEL_KEYS = tuple(f"tfa-{index}" for index in range(len(LEVELS)))
+LEVEL_KEYS = tuple(f"tfa-{index}" for index in range(len(LEVELS)))
 _DRAFT = "draft"
 
 
@@ -164,7 +164,7 @@ class Outlines:
         present = segments.own_segments(node)
         unseen = {
             index: present[key]
-            for index, key in enumerate(_LEVEL_KEYS)
+            for index, key in enumerate(LEVEL_KEYS)
             if key in present and self._checked.get(key) != self._time(present[key])
         }
         if not unseen or "levels" not in self._drawn:
@@ -174,7 +174,7 @@ class Outlines:
             labelmaps.count(segment) != sum(np.count_nonzero(mask) for _, mask in patches[index])
             for index, segment in unseen.items()
         )
-        self._checked |= {_LEVEL_KEYS[index]: self._time(each) for index, each in unseen.items()}
+        self._checked |= {LEVEL_KEYS[index]: self._time(each) for index, each in unseen.items()}
         if is_painted:
             with segments.redrawing(node, lattice.grid):
                 self._draw_levels(node, {}, estimate.included, lattice)
@@ -247,7 +247,7 @@ class Outlines:
         self, node: Any, present: dict, lesions: Sequence[Lesion], lattice: Lattice
     ) -> None:
         shown = [sum(map(fingerprint, lesions)), lattice.fingerprint]
-        are_there = [present.pop(key, None) is not None for key in _LEVEL_KEYS]
+        are_there = [present.pop(key, None) is not None for key in LEVEL_KEYS]
         if all(are_there) and self._drawn.get("levels", {}).get("of") == shown:
             return
         shapes = [[labelmaps.from_patches(lattice.grid, p)] for p in lattice.isocontours(lesions)]
@@ -256,7 +256,7 @@ class Outlines:
                 shapes, level_surfaces(lesions, lattice.scan_grid), strict=True
             ):
                 each.append(surface)
-        for key, level, each in zip(_LEVEL_KEYS, LEVELS, shapes, strict=True):
+        for key, level, each in zip(LEVEL_KEYS, LEVELS, shapes, strict=True):
             segments.put_segment(node, key, level.name, level.color, each)
             self._checked[key] = self._time(node.GetSegmentation().GetSegment(key))
         self._drawn["levels"] = {"of": shown}

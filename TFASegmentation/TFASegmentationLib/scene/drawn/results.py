@@ -16,7 +16,7 @@ from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.records.volume import Surface, Volume
 from TFASegmentationLib.scene import space, volumes
 from TFASegmentationLib.scene.chosen import markups, readers
-from TFASegmentationLib.scene.drawn import layers, tables
+from TFASegmentationLib.scene.drawn import tables
 from TFASegmentationLib.scene.drawn.outlines import Edit, Outlines
 from TFASegmentationLib.scene.scan_state import COMPARISON_ROLES, ScanState
 
@@ -94,14 +94,13 @@ class Results:
         (first, last), text = self.memory.painted, self.scan.text("record")
         return _parsed(first if last == text else text)
 
-    def replace(self, record: Record, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
-        """Keep a new estimate of this volume. Only views that show nothing get a layer."""
+    def replace(self, record: Record) -> None:
+        """Keep a new estimate of the scan."""
         if (last := self.record) and not last.volume_grid.matches(record.volume_grid):
             self.scan.set_text("record", "")  # Undo would show it in the wrong place.
             self.memory.past.clear()
             self.memory.future.clear()
         self.update(record)
-        layers.fill_empty_views(volume)
 
     def update(self, record: Record, as_edited: Mapping[int, Edit] | None = None) -> None:
         """Keep a record and show it, as one step for undo."""
@@ -170,7 +169,7 @@ class Results:
     def _show(self, text: str, as_edited: Mapping[int, Edit] | None = None) -> None:
         """Scores and changes would be out of date, so they go."""
         scan, record = self.scan, _parsed(text)
-        with slicer.util.NodeModify(scan.node):
+        with slicer.util.RenderBlocker(), slicer.util.NodeModify(scan.node):
             scan.set_text("record", text)
             for role in (*COMPARISON_ROLES, "change_table"):
                 scan.remove_own_node(role)

@@ -38,6 +38,16 @@ def own_segments(node: slicer.vtkMRMLSegmentationNode | None) -> dict[str, slice
     return found
 
 
+def shown_colours(node: slicer.vtkMRMLSegmentationNode) -> dict[str, Color]:
+    """The colours of our own segments whose outlines are switched on, by ID."""
+    display = node.GetDisplayNode()
+    return {
+        key: segment.GetColor()
+        for key, segment in own_segments(node).items()
+        if display.GetSegmentVisibility(key) and display.GetSegmentVisibility2DOutline(key)
+    }
+
+
 @contextmanager
 def redrawing(node: slicer.vtkMRMLSegmentationNode, grid: Grid) -> Iterator[None]:
     """Change segments on this grid as one event. They show as outlines, and "Show 3D" stays."""

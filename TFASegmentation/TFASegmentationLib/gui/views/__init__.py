@@ -1,0 +1,1 @@
+"""What the panel adds to Slicer's views: outlines drawn as lines, and the mouse on the MIP."""
