@@ -125,6 +125,7 @@ class SegmentationLogic:
         """
         results = self._workspace.chosen()
         record = yield from estimating.estimate(self._workspace, results)
+        yield 1.0, "Drawing"
         yield from viewing.show_estimate(self._workspace, results)
         return record
 

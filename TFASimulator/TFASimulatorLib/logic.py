@@ -25,15 +25,20 @@ from TFASimulatorLib import settings
 MODULE_FOLDER = Path(__file__).resolve().parents[1]
 
 
-def _tfa_sim(*arguments: str) -> Job[None]:
+def _tfa_sim(*arguments: str) -> Job[list[str]]:
     return run_module("pet_tfa_sim", arguments, import_from=[MODULE_FOLDER])
 
 
 class SimulatorLogic:
-    """Set ``parameters`` (see ``settings.DEFAULTS``), then ``finish`` one of the jobs."""
+    """Set ``parameters`` (see ``settings.DEFAULTS``), then ``finish`` one of the jobs.
+
+    Attributes:
+        warnings: Those of the last job.
+    """
 
     def __init__(self) -> None:
         self.parameters = Parameters("TFASimulator", settings.DEFAULTS)
+        self.warnings: list[str] = []
 
     def copy_preset(self) -> None:
         """Set the scanner's parameters to those of the chosen preset."""
@@ -49,7 +54,7 @@ class SimulatorLogic:
         """
         options = settings.simulation_options(self.parameters)
         with tempfile.TemporaryDirectory(prefix="tfa-", ignore_cleanup_errors=True) as folder:
-            yield from _tfa_sim("simulate", "-o", folder, "--cases=1", *options)
+            self.warnings = yield from _tfa_sim("simulate", "-o", folder, "--cases=1", *options)
             values, grid = volumes.read_image_file(Path(folder, "case-00000", "image.nii.gz"))
             fraction, _ = volumes.read_image_file(Path(folder, "case-00000", "fraction.nii.gz"))
         self._show_case(values, fraction, grid)
@@ -67,7 +72,7 @@ class SimulatorLogic:
         folder = settings.full_path(self.parameters["dataset_folder"], "a folder for the data set")
         size = [f"--{name}={self.parameters[name]}" for name in ("cases", "jobs")]
         options = settings.simulation_options(self.parameters)
-        yield from _tfa_sim("simulate", "-o", str(folder), *size, *options)
+        self.warnings = yield from _tfa_sim("simulate", "-o", str(folder), *size, *options)
         return folder
 
     def train(self) -> Job[Path]:
@@ -76,7 +81,7 @@ class SimulatorLogic:
         model_file = settings.full_path(self.parameters["model_file"], "a file for the model")
         if model_file.suffix != ".safetensors":
             model_file = model_file.with_name(f"{model_file.name}.safetensors")
-        yield from _tfa_sim("train", *options, "-o", str(model_file))
+        self.warnings = yield from _tfa_sim("train", *options, "-o", str(model_file))
         return model_file
 
     def _show_case(self, values: np.ndarray, fraction: np.ndarray, grid: Grid) -> None:

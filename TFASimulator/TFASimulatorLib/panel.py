@@ -31,9 +31,9 @@ class SimulatorPanel(Panel):
         super().__init__(MODULE_FOLDER / "Resources/UI/TFASimulator.ui", self.logic.parameters)
         ui = self.ui
         for button, action in (
-            (ui.preview_button, lambda: self.start(self._preview())),
-            (ui.generate_button, lambda: self.start(self._generate())),
-            (ui.train_button, lambda: self.start(self._train())),
+            (ui.preview_button, lambda: self.start(self._warned(self._preview()))),
+            (ui.generate_button, lambda: self.start(self._warned(self._generate()))),
+            (ui.train_button, lambda: self.start(self._warned(self._train()))),
             (ui.add_template_file_button, self._add_template_file),
             (ui.add_template_folder_button, self._add_template_folder),
             (ui.browse_dataset_button, partial(self._choose_folder, "dataset_folder")),
@@ -60,6 +60,9 @@ class SimulatorPanel(Panel):
                 getattr(ui, name).enabled = parameters[switch]
         for name in ("scanner", "patient", "dataset", "training"):
             getattr(ui, f"{name}_section").enabled = not self.busy
+
+    def _warned(self, job: Job[str]) -> Job[str]:
+        return "\n".join([(yield from job), *self.logic.warnings])
 
     def _preview(self) -> Job[str]:
         volume_ml = yield from self.logic.preview()

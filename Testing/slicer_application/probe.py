@@ -134,6 +134,25 @@ def longest_freeze_s():
     return longest
 
 
+def scroll_s(name, with_outlines, steps=12):
+    """The median time from a step through the slices to the finished picture."""
+    nodes = [panel().parameters.reference(role) for role in ("contours", "left_out")]
+    view, times = slicer.app.layoutManager().sliceWidget(name), []
+    for node in filter(None, nodes):
+        node.SetDisplayVisibility(with_outlines)
+    slicer.app.processEvents()
+    for step in range(steps):
+        start, logic = time.perf_counter(), view.sliceLogic()
+        with slicer.util.RenderBlocker():  # It renders once, as this ends.
+            logic.SetSliceOffset(logic.GetSliceOffset() + (2 if step < steps / 2 else -2))
+        slicer.app.processEvents()
+        times.append(time.perf_counter() - start)
+        time.sleep(0.02)
+    for node in filter(None, nodes):
+        node.SetDisplayVisibility(True)
+    return float(np.median(times))
+
+
 def use_own_dicom_database():
     """In place of the user's."""
     (FOLDER / "dicom").mkdir()

@@ -21,7 +21,7 @@ PATIENCE_S = 180
 
 _TROUBLE = re.compile(r"^\[(WARNING|CRITICAL|ERROR|FATAL)\]|Traceback|Unable to find subject hier")
 _SLICERS_OWN = re.compile(
-    r"/DICOMLib/|DICOMScalarVolumePlugin|ImageSeriesReader|gdcm|Inconsistent VR|\(unknown:0\) -\s*$"
+    r"/DICOMLib/|DICOMScalarVolumePlugin|ImageSeriesReader|gdcm| de is: |\(unknown:0\) -\s*$"
 )
 """What it says of uneven slices and private DICOM elements."""
 

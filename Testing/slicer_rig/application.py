@@ -74,7 +74,10 @@ class Application(QtCore.QObject):
         for logic in mrml.slice_logics.values():
             logics.AddItem(logic)
         return SimpleNamespace(
-            mrmlSliceLogics=lambda: logics, sliceViewNames=list, threeDViewCount=0
+            mrmlSliceLogics=lambda: logics,
+            sliceViewNames=list,
+            threeDViewCount=0,
+            viewWidget=lambda _: None,
         )
 
     def moduleManager(self):

@@ -70,11 +70,12 @@ def show_estimate(workspace: Workspace, results: Results) -> Job[None]:
     if pet is not parameters.scan.volume:
         layers.show_only(parameters.scan)
         return
+    top = yield from window_top(workspace, results)
     with slicer.util.RenderBlocker():
         show_scan(parameters)
         jump_to_first(results)
-    if pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel():
-        layout.set_window(pet, (yield from window_top(workspace, results)))
+        if pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel():
+            layout.set_window(pet, top)
 
 
 def under_ray(

@@ -106,7 +106,10 @@ class SceneFollower:
             )
             self._tried = (record, work)
             if work and self._tried != last:  # What has failed waits for the next change.
-                panel.start(self._update()) if record else self._estimate()
+                if record:
+                    panel.start(self._update())
+                else:
+                    self._estimate()
             elif record and not work:
                 self._mind_the_draft()
 

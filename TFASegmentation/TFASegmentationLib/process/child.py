@@ -22,6 +22,7 @@ from TFASegmentationLib.process import lifeline
 from TFASegmentationLib.process.jobs import Job
 
 _PROGRESS_LINE = re.compile(r"progress ([\d.]+) ?(.*)")
+_WARNING_LINE = re.compile(r"(?:[\w-]+: )?(?:warning|note): (.*)")
 _EXIT_BAD_INPUT = 2
 
 
@@ -73,8 +74,10 @@ class Child:
 
     @property
     def exit_code(self) -> int | None:
-        """None while it runs."""
-        return self._process.poll()
+        """None while it runs. Where SIGCHLD is ignored, the system tells 0 for any end."""
+        if (code := self._process.poll()) != 0:
+            return code
+        return 1 if (own := lifeline.own_exit_code(self.folder)) is None else own
 
     @property
     def ended_by_itself(self) -> bool:
@@ -130,11 +133,14 @@ def _kill_tree(pid: int) -> None:
 
 def run_module(
     module: str, arguments: Sequence[str], import_from: Sequence[Path] = ()
-) -> Job[None]:
-    """Run one of the project's commands to its end."""
+) -> Job[list[str]]:
+    """Run one of the project's commands to its end. Returns its warnings."""
+    lines = []
     with closing(Child(module, [*arguments, "--progress", "lines"], import_from)) as child:
         while child.exit_code is None:
-            child.read()
+            lines += child.read()
             yield child.progress
         if child.exit_code:
             raise child.failure()
+        lines += child.read()
+    return [match[1] for line in lines if (match := _WARNING_LINE.match(line))]

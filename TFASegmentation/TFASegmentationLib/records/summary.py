@@ -55,6 +55,7 @@ def _cells(record: Record, lesion: Lesion, figures: dict[str, Any]) -> dict[str,
         or "normal-uptake" in lesion.flags
     )
     notes = [_SHORT_FLAGS.get(flag, flag) for flag in lesion.flags]
+    notes = [note for note in notes if not (is_doubtful and note == "threshold")]
     return {title: number(figures.get(name)) for title, name in _FIGURE_COLUMNS.items()} | {
         "Lesion": str(lesion.id),
         "Name": lesion.label,

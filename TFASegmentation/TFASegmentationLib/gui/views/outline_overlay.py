@@ -10,12 +10,13 @@ import numpy as np
 import slicer
 import vtk
 
+from pet_tfa.grid import Region
 from pet_tfa.measurement.levels import LEVELS
-from pet_tfa.result import Estimate
+from pet_tfa.result import Estimate, Lesion
 from pet_tfa.review.lattice import Lattice
 from pet_tfa.review.shapes import fingerprint
 from TFASegmentationLib.gui.views import widgets
-from TFASegmentationLib.scene.drawn import segments, view_lines
+from TFASegmentationLib.scene.drawn import mip, segments, view_lines
 from TFASegmentationLib.scene.drawn.outlines import LEVEL_KEYS, LISTED_ROLES, segment_id
 from TFASegmentationLib.scene.drawn.results import Results
 from TFASegmentationLib.scene.drawn.view_lines import Contours, Field, Sight
@@ -31,18 +32,19 @@ class OutlineOverlay:
 
     def __init__(self) -> None:
         self._estimate: Estimate | None = None
+        self._volume: object = None
         self._nodes: list[slicer.vtkMRMLSegmentationNode] = []
-        self._fields: dict[Any, Field] = {}
+        self._fields: dict[int, Field] = {}
         self._selected: Collection[int] = ()
         self._views: dict[str, _View] = {}
 
     def show(self, results: Results | None) -> None:
         """Draw these results from now on, in every view that there is."""
         estimate = results.record.estimate if results and results.record else None
-        if not (
+        if (volume := results and results.scan.volume) is not self._volume or not (
             estimate and self._estimate and estimate.scan.grid.matches(self._estimate.scan.grid)
         ):
-            self._fields.clear()
+            self._fields, self._volume = {}, volume
         is_new, self._estimate = estimate is not self._estimate, estimate
         nodes = map(results.scan.reference, LISTED_ROLES) if results and estimate else ()
         self._nodes = [node for node in nodes if node and node.GetDisplayNode()]
@@ -56,7 +58,8 @@ class OutlineOverlay:
         for name, widget in present.items():
             if name not in self._views:
                 self._views[name] = _View(widget, self)
-            self._views[name].take_over(taken)
+            with slicer.util.RenderBlocker():
+                self._views[name].take_over(taken)
             if is_new:
                 widget.scheduleRender()
 
@@ -99,18 +102,22 @@ class OutlineOverlay:
             levels = [(level.threshold, colours[key]) for level, key in pairs if key in colours]
             if levels and not is_mip:
                 patches = Lattice.of(estimate.scan.grid).map_patches(estimate.included)
-                found[width] += [(Field(estimate.scan.grid, *patch), levels) for patch in patches]
+                found[width] += [(self._field(*patch), levels) for patch in patches]
             for lesion in estimate.lesions:
                 if colour := colours.get(segment_id(lesion.id)):
-                    field = Field(estimate.scan.grid, lesion.region, lesion.fraction)
-                    field = self._fields.setdefault(fingerprint(lesion), field)
                     own = width
                     if is_mip and lesion.id in self._selected:
                         own = _SELECTED_WIDTH
                     elif is_mip and "normal-uptake" in lesion.flags and not lesion.included:
                         own = _NORMAL_UPTAKE_WIDTH
-                    found[own].append((field, [(None, colour)]))
+                    found[own].append((self._field(lesion.region, lesion.fraction), [(None, colour)]))
         return found
+
+    def _field(self, region: Region, fraction: np.ndarray) -> Field:
+        """The same one for the same shape, so that a view can keep its lines."""
+        assert self._estimate
+        new = Field(self._estimate.scan.grid, region, fraction)
+        return self._fields.setdefault(fingerprint(Lesion(0, region, fraction)), new)
 
     def _shown(self) -> list[slicer.vtkMRMLSegmentationNode]:
         return [node for node in self._nodes if node.GetScene() and node.GetDisplayNode()]
@@ -128,17 +135,20 @@ class _View:
         self._tags: dict[tuple[str, str], int] = {}
         self._contours: dict[int, list[Contours]] = {}
         self._state: object = None
-        self._sight: Sequence[float] = ()
+        self._sight: Sight | None = None
+        self._marks: Sequence[float] = ()
 
     def take_over(self, segment_keys: set[tuple[str, str]]) -> None:
         """Keep Slicer from drawing these segments, each given by its display node's ID and own."""
         if not self.is_mip and segment_keys != self._tags.keys():
             manager = self.widget.displayableManagerByClassName(_MANAGER)
+            manager.SetMRMLScene(None)  # Or it rebuilds all segments' pipelines for each one.
             for key in self._tags.keys() - segment_keys:
                 if tag := self._tags.pop(key):
                     manager.RemoveCustomSegmentRenderer(tag)
             for key in segment_keys - self._tags.keys():
                 self._tags[key] = manager.AddCustomSegmentRenderer(*key)
+            manager.SetMRMLScene(slicer.mrmlScene)
 
     def close(self) -> None:
         self._renderer.RemoveObserver(self._observer)
@@ -146,22 +156,23 @@ class _View:
             self._renderer.RemoveViewProp(actor)
 
     def _update(self, *_event: object) -> None:
+        if self.is_mip:
+            mip.spare_rays(self._renderer)
         node, state = self._overlay.node, self._overlay.state(self.is_mip)
-        if state != self._state:
-            self._contours = self._overlay.contours(
-                widgets.node_of(self.widget).GetID(), self.is_mip
-            )
-            self._state, self._sight = state, ()
+        if is_stale := state != self._state:
+            view_id = widgets.node_of(self.widget).GetID()
+            self._state, self._contours = state, self._overlay.contours(view_id, self.is_mip)
         for width, actor in self._actors.items():
             actor.SetVisibility(width in self._contours)
         if not self._contours or node is None:
+            self._sight = None
             return
         sight = Sight(node, widgets.to_view(self.widget), self._renderer.GetSize(), self.is_mip)
-        now = [*sight.seen_at(100 * np.eye(4, 3)).ravel(), *sight.size]
-        if now != self._sight:
-            self._sight = now
-            for width, contours in self._contours.items():
-                self._actor(width).GetMapper().SetInputData(view_lines.lines(contours, sight))
+        marks = [*sight.seen_at(100 * np.eye(4, 3)).ravel(), *sight.size]
+        if marks != self._marks or not self._sight or self._sight.node is not node:
+            self._sight, self._marks, is_stale = sight, marks, True
+        for width, contours in self._contours.items() if is_stale else ():
+            self._actor(width).GetMapper().SetInputData(view_lines.lines(contours, self._sight))
 
     def _actor(self, width: int) -> vtk.vtkActor2D:
         if width not in self._actors:

@@ -76,8 +76,9 @@ def open_scan(
         if other_suv and scan.is_suv:
             note = f"{scan.units_note} The volume itself holds {other_suv}, so its values differ."
             scan = replace(scan, units_note=note)
+        warnings = [*scan.warnings, *warnings]
         if not is_suv:
-            return replace(scan, warnings=(*scan.warnings, *warnings)), calibration
+            return replace(scan, warnings=tuple(warnings)), calibration
         calibration = Calibration(calibration.step)
         scan = replace(scan, values=np.ascontiguousarray(values[:: calibration.step]))
 
@@ -87,7 +88,7 @@ def open_scan(
     if overrides.given:
         warnings.append("The weight, dose or time that you gave count only for SUV from headers.")
     warnings += value_warnings(values, is_suv=is_suv)
-    return replace(scan, warnings=tuple(warnings)), calibration
+    return replace(scan, warnings=tuple(dict.fromkeys(warnings))), calibration
 
 
 def _from_files(

@@ -22,11 +22,11 @@ def _plane(tag: str) -> str:
 
 _DESCRIPTION = f"""
 <layout type="horizontal" split="true">
- <item splitSize="650"><layout type="vertical">
+ <item splitSize="620"><layout type="vertical">
   {_plane("TFAAxial")}
   <item><layout type="horizontal">{_plane("TFACoronal")}{_plane("TFASagittal")}</layout></item>
  </layout></item>
- <item splitSize="350"><view class="vtkMRMLViewNode" singletontag="{mip.VIEW_NAME}">
+ <item splitSize="380"><view class="vtkMRMLViewNode" singletontag="{mip.VIEW_NAME}">
   <property name="viewlabel" action="default">MIP</property>
  </view></item>
 </layout>"""
@@ -59,8 +59,12 @@ def show(scan: ScanState, top: float) -> None:
             if logic.GetSliceNode().GetLayoutName() in _PLANES:
                 layers.fill(logic.GetSliceCompositeNode(), scan)
                 logic.FitSliceToBackground()
-        mip.show(scan.volume)
         set_window(scan.volume, top)
+    slicer.app.processEvents()
+    with slicer.util.RenderBlocker():
+        widget = slicer.app.layoutManager().viewWidget(mip.view_node())
+        mip.show(scan.volume, widget.width / widget.height if widget else 1.0)
+        mip.set_window(scan.volume, top)
     slicer.app.processEvents()
 
 

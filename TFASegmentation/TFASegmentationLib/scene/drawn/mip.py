@@ -9,17 +9,20 @@ import vtk
 from TFASegmentationLib.scene import space, volumes
 
 VIEW_NAME = "TFAMip"
+_BODY_WIDTH_MM = 450.0
+_RAYS_PER_VOXEL = 1.5
 _MARK = "TFASegmentation.IsMip"
 
 
-def show(pet: slicer.vtkMRMLScalarVolumeNode) -> None:
-    """Project this PET, from the front."""
-    scene, view = slicer.mrmlScene, _view()
+def show(pet: slicer.vtkMRMLScalarVolumeNode, aspect: float) -> None:
+    """Project this PET from the front, in a view of this width over height."""
+    scene, view = slicer.mrmlScene, view_node()
     with slicer.util.NodeModify(view):
         view.SetRaycastTechnique(view.MaximumIntensityProjection)
         view.SetRenderMode(view.Orthographic)
         view.SetBackgroundColor(1, 1, 1)
         view.SetBackgroundColor2(1, 1, 1)
+        view.SetUseDepthPeeling(False)
         view.SetBoxVisible(False)
         view.SetAxisLabelsVisible(False)
         view.SetOrientationMarkerType(view.OrientationMarkerTypeCube)
@@ -33,7 +36,7 @@ def show(pet: slicer.vtkMRMLScalarVolumeNode) -> None:
         display.SetAndObserveVolumePropertyNodeID(properties.GetID())
         pet.AddAndObserveDisplayNodeID(display.GetID())
     show_only(pet)
-    _look_from_the_front(view, pet)
+    _look_from_the_front(view, pet, aspect)
 
 
 def show_only(pet: slicer.vtkMRMLScalarVolumeNode | None) -> None:
@@ -54,6 +57,22 @@ def set_window(pet: slicer.vtkMRMLScalarVolumeNode, top: float) -> None:
             properties.SetColor(greys)
             properties.SetScalarOpacity(opacities)
             properties.GetVolumeProperty().ShadeOff()
+
+
+def spare_rays(renderer: vtk.vtkRenderer) -> None:
+    """Cast a few rays for each voxel, not one for each pixel: a PET has no finer detail to show.
+
+    A tick or a selection renders the MIP again, and a workstation may have no graphics card.
+    """
+    pet = next((each.GetVolumeNode() for each in _displays() if each.GetVisibility()), None)
+    pixel_mm = 2 * renderer.GetActiveCamera().GetParallelScale() / max(renderer.GetSize()[1], 1)
+    for prop in renderer.GetViewProps():
+        if pet and prop.IsA("vtkVolume") and prop.GetVisibility() and (mapper := prop.GetMapper()):
+            step_mm = max(pet.GetMinSpacing(), 2.5) / _RAYS_PER_VOXEL
+            mapper.SetAutoAdjustSampleDistances(False)
+            mapper.SetLockSampleDistanceToInputSpacing(False)
+            mapper.SetSampleDistance(step_mm)
+            mapper.SetImageSampleDistance(max(step_mm / pixel_mm, 1.0))
 
 
 def turn(degrees: float) -> None:
@@ -88,12 +107,13 @@ def along_ray(
     return points_mm[inside][np.argsort(-np.nan_to_num(uptake), kind="stable")]
 
 
-def _view() -> slicer.vtkMRMLViewNode:
+def view_node() -> slicer.vtkMRMLViewNode:
+    """None until the layout has been shown."""
     return slicer.mrmlScene.GetSingletonNode(VIEW_NAME, "vtkMRMLViewNode")
 
 
 def _camera() -> slicer.vtkMRMLCameraNode | None:
-    return (view := _view()) and slicer.modules.cameras.logic().GetViewActiveCameraNode(view)
+    return (view := view_node()) and slicer.modules.cameras.logic().GetViewActiveCameraNode(view)
 
 
 def _displays() -> list[slicer.vtkMRMLVolumeRenderingDisplayNode]:
@@ -107,7 +127,9 @@ def _extent(pet: slicer.vtkMRMLVolumeNode) -> tuple[np.ndarray, np.ndarray]:
     return bounds.reshape(3, 2).mean(axis=1), np.diff(bounds)[::2]
 
 
-def _look_from_the_front(view: slicer.vtkMRMLViewNode, pet: slicer.vtkMRMLVolumeNode) -> None:
+def _look_from_the_front(
+    view: slicer.vtkMRMLViewNode, pet: slicer.vtkMRMLVolumeNode, aspect: float
+) -> None:
     if (camera := _camera()) is None:
         camera = slicer.vtkMRMLCameraNode()
         camera.SetLayoutName(view.GetLayoutName())
@@ -116,7 +138,9 @@ def _look_from_the_front(view: slicer.vtkMRMLViewNode, pet: slicer.vtkMRMLVolume
     camera.SetFocalPoint(centre)
     camera.SetPosition(centre + np.array([0, 2 * sides.max(), 0]))
     camera.SetViewUp([0, 0, 1])
-    view.SetFieldOfView(0.52 * max(sides[2], sides[0]))  # Half of the view's height.
+    view.SetFieldOfView(
+        0.52 * max(sides[2], min(sides[0], _BODY_WIDTH_MM) / aspect)
+    )  # Half its height.
     camera.SetParallelProjection(True)
     camera.SetParallelScale(view.GetFieldOfView())
     see_all_depths()

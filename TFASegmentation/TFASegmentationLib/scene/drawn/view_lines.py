@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -69,12 +69,14 @@ class Sight:
         to_view: The 4x4 matrix from the world to pixels and depth. A slice lies at depth 0.
         size: Width and height in pixels.
         is_projection: Whether all depths are seen at once.
+        traced: The lines of each field and level so far.
     """
 
     node: slicer.vtkMRMLTransformableNode
     to_view: np.ndarray
     size: Sequence[int]
     is_projection: bool
+    traced: dict[tuple, np.ndarray] = field(default_factory=dict)
 
     def seen_at(self, points_mm: np.ndarray) -> np.ndarray:
         """From the node's LPS to pixels and depth, for points of shape (n, 3)."""
@@ -97,10 +99,13 @@ class Sight:
 def lines(drawn: Sequence[Contours], sight: Sight) -> vtk.vtkPolyData:
     """Line segments in pixels, with a colour at each end."""
     ends, colours = [np.zeros((0, 3))], [np.zeros((0, 3))]
-    for (field, levels), low, high in _in_sight(drawn, sight):
-        image = _sampled(field, low, high, sight)
+    for (shape, levels), low, high in _in_sight(drawn, sight):
+        image = None
         for level, colour in levels:
-            ends.append(_traced(image, field.mtv_level if level is None else level))
+            if (shape, level) not in sight.traced:
+                image = image or _sampled(shape, low, high, sight)
+                sight.traced[shape, level] = _traced(image, level or shape.mtv_level)
+            ends.append(sight.traced[shape, level])
             colours.append(np.broadcast_to(colour, ends[-1].shape))
     every, result = np.concatenate(ends), vtk.vtkPolyData()
     points, cells = vtk.vtkPoints(), vtk.vtkCellArray()
@@ -124,7 +129,7 @@ def _in_sight(
     """Those that reach into the view, each with the lowest and highest place that it shows at."""
     if not drawn:
         return
-    corners = np.concatenate([field.corners_mm for field, _ in drawn])
+    corners = np.concatenate([shape.corners_mm for shape, _ in drawn])
     places = sight.seen_at(corners).reshape(-1, 8, 3)
     low, high = places.min(axis=1), places.max(axis=1)
     is_cut = sight.is_projection | ((low[:, 2] < 0) & (high[:, 2] > 0))
@@ -136,16 +141,16 @@ def _in_sight(
         yield drawn[index], low[index], high[index]
 
 
-def _sampled(field: Field, low: np.ndarray, high: np.ndarray, sight: Sight) -> vtk.vtkImageData:
-    count = _SAMPLES_PER_VOXEL * max(field.block.shape)
+def _sampled(shape: Field, low: np.ndarray, high: np.ndarray, sight: Sight) -> vtk.vtkImageData:
+    count = _SAMPLES_PER_VOXEL * max(shape.block.shape)
     count = min(count, _PROJECTED_SAMPLES) if sight.is_projection else count
     x, y = (
         np.linspace(a, b, min(count, int(b - a) + 2)) for a, b in zip(low, high[:2], strict=False)
     )
     depths = np.linspace(low[2], high[2], count) if sight.is_projection else np.zeros(1)
     places = np.stack(np.meshgrid(depths, y, x, indexing="ij")[::-1], axis=-1)
-    indices = field.block.to_index(sight.lying_at(places.reshape(-1, 3)))
-    values = map_coordinates(field.values, indices.T, order=1).reshape(len(depths), -1).max(axis=0)
+    indices = shape.block.to_index(sight.lying_at(places.reshape(-1, 3)))
+    values = map_coordinates(shape.values, indices.T, order=1).reshape(len(depths), -1).max(axis=0)
     image = vtk.vtkImageData()
     image.SetDimensions(len(x), len(y), 1)
     image.SetOrigin(x[0], y[0], 0)
