@@ -18,7 +18,7 @@ import slicer
 
 from pet_tfa.result import Estimate
 from pet_tfa.review import Reviewer
-from TFASegmentationLib.control import estimating, prompting, reporting, viewing
+from TFASegmentationLib.control import cases, estimating, prompting, reporting, viewing
 from TFASegmentationLib.control.workspace import Workspace
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records.record import Record
@@ -239,3 +239,32 @@ class SegmentationLogic:
         Returns the ``changes`` (see ``service.follow_up``) and their ``warnings``.
         """
         return reporting.follow_up(self._workspace, folder)
+
+    # Results on disk
+
+    def list_cases(self, folder: str | Path) -> Job[list[dict[str, Any]]]:
+        """The fields of ``pet_tfa.cohort.CaseState`` for each case of a batch, or one result."""
+        return cases.list_cases(self._workspace, folder)
+
+    def open_case(
+        self, folder: str | Path, listing: str | Path | None = None, *, discard: bool = False
+    ) -> Job[list[str]]:
+        """Put a result's PET, CT and lesions in place of the open case's. Returns any warnings.
+
+        That is refused while something is ``unsaved``, unless it is to be discarded. ``listing``
+        is the folder of the batch that the panel goes through.
+        """
+        return cases.open_folder(self._workspace, folder, listing, discard)
+
+    def read_ahead(self, folder: str | Path) -> None:
+        """Have the worker read the case that comes next. Returns at once."""
+        cases.read_ahead(self._workspace, folder)
+
+    @property
+    def unsaved(self) -> str:
+        """What leaving the open case would lose, as a sentence; empty if nothing."""
+        return cases.unsaved(self._workspace)
+
+    def save_case(self) -> Job[list[str]]:
+        """Write the open case as reviewed, and refresh its batch's tables. Returns any warnings."""
+        return cases.save(self._workspace)

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from pet_tfa.measurement import evaluate, measure_lesions
     from pet_tfa.reading import InputWarning, SuvOverrides, read_delineation, read_scan
     from pet_tfa.reading.anatomy import PlanningCt, read_ct
+    from pet_tfa.reading.results import read_results
     from pet_tfa.result import Estimate
+    from pet_tfa.review import Reviewer
     from pet_tfa.scan import Scan
     from pet_tfa.writing import write_results
     from pet_tfa.writing.comparison import write_comparison
@@ -35,6 +37,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "PlanningCt",
+    "Reviewer",
     "Scan",
     "SuvOverrides",
     "__version__",
@@ -46,6 +49,7 @@ __all__ = [
     "measure_lesions",
     "read_ct",
     "read_delineation",
+    "read_results",
     "read_scan",
     "run_cohort",
     "write_comparison",
@@ -60,6 +64,8 @@ _HOMES = {
     "measurement": ("evaluate", "measure_lesions"),
     "reading": ("InputWarning", "SuvOverrides", "read_delineation", "read_scan"),
     "reading.anatomy": ("PlanningCt", "read_ct"),
+    "reading.results": ("read_results",),
+    "review": ("Reviewer",),
     "result": ("Estimate",),
     "scan": ("Scan",),
     "writing": ("write_results",),

@@ -25,6 +25,7 @@ LESION_FLAGS = {
     "cut": "is cut by the box",
     "edge": "reaches the edge of the scan",
     "threshold": "was outlined by a threshold, and has no interval",
+    "ball": "is a ball of its volume, as this result did not keep its outline",
     "normal-uptake": "looks like normal uptake",
 }
 """What a lesion can be flagged for, and how that reads after "Lesion 3"."""
@@ -101,6 +102,11 @@ class Estimate:
     def included(self) -> tuple[Lesion, ...]:
         """The lesions that count."""
         return tuple(lesion for lesion in self.lesions if lesion.included)
+
+    @property
+    def is_reviewed(self) -> bool:
+        """Whether a person has been through the lesions."""
+        return bool(self.review and self.review.is_reviewed)
 
     @cached_property
     def fraction(self) -> np.ndarray:

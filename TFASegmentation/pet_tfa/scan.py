@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -21,10 +22,12 @@ class DicomSource:
     Attributes:
         headers: Data sets without pixel data. A multi-frame file repeats the same object.
         frame_numbers: One-based frame of each slice, or None for single-frame files.
+        place: The folder or archive that holds them, where known.
     """
 
     headers: tuple[Dataset, ...] = field(repr=False)
     frame_numbers: tuple[int, ...] | None = None
+    place: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,13 @@ class Scan:
     sul_per_suv: float | None = None
     post_filter_mm: float | None = None
     nuclide: str | None = None
+
+    def checksum(self) -> str:
+        """Changes when a voxel does."""
+        checksum = 0
+        for plane in self.values:
+            checksum = zlib.crc32(np.ascontiguousarray(plane, "<f4").data, checksum)
+        return f"{checksum:08x}"
 
     def __post_init__(self) -> None:
         if self.values.ndim != 3 or self.values.shape != self.grid.shape:

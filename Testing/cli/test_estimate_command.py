@@ -41,7 +41,7 @@ def test_a_click_with_negative_coordinates_on_dicom_writes_every_file(tmp_path):
     assert tfa("estimate", series, "-o", out, "--at", CLICK, "--dose-mbq", 175, *THRESHOLD) == 0
     assert set(os.listdir(out)) == {
         *("fraction.nii.gz", "suv.nii.gz", "isocontours.seg.nrrd", "lesions.csv", "result.json"),
-        *("report.html", "rtstruct.dcm", "seg.dcm", "fraction.dcm"),
+        *("report.html", "rtstruct.dcm", "seg.dcm", "fraction.dcm", "review.json", "sources.json"),
     }
     (lesion,) = read_rows(out / "lesions.csv")
     assert float(lesion["mtv_ml"]) == pytest.approx(ball_ml(12), rel=0.15)

@@ -237,6 +237,6 @@ def test_results_may_not_go_where_the_inputs_are(finished, capsys):
 
 
 def test_a_batch_of_a_newer_format_is_refused(finished, capsys):
-    (finished / "out" / ".tfa-batch.json").write_text('{"format_version": 2}')
+    (finished / "out" / ".tfa-batch.json").write_text('{"format_version": 3}')
     assert tfa("batch", finished / "in" / "list.csv", "-o", finished / "out", *THRESHOLD) == 2
-    assert "format 2" in capsys.readouterr().err
+    assert "format 3" in capsys.readouterr().err

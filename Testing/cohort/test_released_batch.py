@@ -35,7 +35,7 @@ def test_a_new_option_or_release_redoes_them_in_place(released, monkeypatch, ver
     monkeypatch.setattr(run, "__version__", version)
     names = set(contents(released / "out" / "series"))
     assert resumed(released, **options) == [False, False]
-    assert set(contents(released / "out" / "series")) == names
+    assert set(contents(released / "out" / "series")) == names | {"review.json", "sources.json"}
     assert "sul_peak" in read_rows(released / "out" / "series" / "lesions.csv")[0]
     assert resumed(released, **options) == [True, True]
 

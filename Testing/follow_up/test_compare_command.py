@@ -9,10 +9,9 @@ import numpy as np
 import pydicom
 import pytest
 
-from pet_tfa import InputError, write_results
+from pet_tfa import InputError, read_results, write_results
 from pet_tfa.cli import main
 from pet_tfa.follow_up import compare_results
-from pet_tfa.follow_up.stored import read_visit
 from pet_tfa.writing.comparison import COMPARISON_FILES, change_rows, write_comparison
 from support.cohorts import CLICK, THRESHOLD, tfa, write_series
 from support.estimates import ball, centred_grid, estimate_from
@@ -89,7 +88,7 @@ def test_touching_and_excluded_lesions_come_back_from_the_merged_map(tmp_path):
     first, second = ball(grid, (-12, 0, 0), 13), ball(grid, (9, 0, 0), 9)
     island, doubtful = ball(grid, (-20, 26, 0), 4), ball(grid, (30, -30, 5), 8)
     written = estimate_from(grid, first + island, second * (first == 0), doubtful).including([1, 2])
-    read = read_visit(write_results(written, tmp_path)).estimate
+    read = read_results(write_results(written, tmp_path))
     assert [lesion.included for lesion in read.lesions] == [True, True, False]
     for ours, theirs in zip(read.lesions, written.lesions, strict=True):
         assert ours.fraction.sum() == pytest.approx(theirs.fraction.sum(), rel=0.1)
@@ -173,8 +172,8 @@ def test_two_results_without_lesions_give_an_empty_table(tmp_path):
 def test_the_nuclide_is_stored_and_is_known_of_a_result_that_did_not_store_it(tmp_path):
     series = write_series(tmp_path / "pet", Radiopharmaceutical="PSMA", RadionuclideHalfLife=4062.6)
     assert tfa("estimate", series, "-o", tmp_path, "--at", CLICK, *THRESHOLD) == 0
-    assert read_visit(tmp_path).estimate.scan.nuclide == "Ga-68"
+    assert read_results(tmp_path).scan.nuclide == "Ga-68"
     record = json.loads((tmp_path / "result.json").read_text())
     del record["scan"]["nuclide"]
     (tmp_path / "result.json").write_text(json.dumps(record))
-    assert read_visit(tmp_path).estimate.scan.nuclide == "Ga-68"
+    assert read_results(tmp_path).scan.nuclide == "Ga-68"

@@ -23,6 +23,8 @@ class Dialogs:
     def message_box(self, text, standardButtons, **_):
         self.shown.append(text)
         buttons = QtWidgets.QMessageBox
+        if standardButtons & buttons.Discard:
+            return getattr(buttons, self.answers.pop(0))
         if standardButtons & buttons.Cancel and not self.answers.pop(0):
             return buttons.Cancel
         return buttons.Ok

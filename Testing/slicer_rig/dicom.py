@@ -9,6 +9,9 @@ import vtk
 class Database:
     """Stands in for ``slicer.dicomDatabase``, a ``ctkDICOMDatabase``."""
 
+    isOpen = False
+    """It is not searched for series."""
+
     def __init__(self, files_by_uid):
         self.files_by_uid = files_by_uid
 

@@ -13,7 +13,8 @@ from TFASegmentationLib.control import estimating
 from TFASegmentationLib.control.workspace import Workspace
 from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records import comparison_tables
-from TFASegmentationLib.scene.chosen import planning_ct
+from TFASegmentationLib.scene.chosen import open_case, planning_ct
+from TFASegmentationLib.scene.chosen.open_case import OpenCase
 from TFASegmentationLib.scene.chosen.readers import best_segment, read_segment
 from TFASegmentationLib.scene.drawn import segments
 from TFASegmentationLib.scene.drawn.results import Results
@@ -56,12 +57,24 @@ def score(workspace: Workspace, readers: Readers) -> Job[dict[str, Any]]:
 
 def export(workspace: Workspace, folder: str | Path) -> Job[list[str]]:
     results = yield from _with_edits(workspace)
-    node = results.scan.reference("ct")
-    ct = planning_ct.describe(node, results.scan.volume) if node else None
+    (ct, warnings), case = chosen_ct(results), OpenCase.of(results.scan)
+    origin = case and {
+        "folder": case.folder,
+        "also_in": open_case.places_in_database(Path(case.folder)),
+        "with_ct": results.scan.reference("ct") is results.scan.reference("own_ct"),
+    }
     path = str(Path(folder).resolve())
-    warnings = yield from workspace.ask_about(results, "export", {}, folder=path, ct=ct)
-    warnings += [_CT_NOT_DICOM] * bool(node and not ct)
-    return warnings + [_PROMPTS_WAIT] * estimating.prompts_differ(results)
+    new = yield from workspace.ask_about(results, "export", {}, folder=path, ct=ct, origin=origin)
+    return new + warnings + [_PROMPTS_WAIT] * estimating.prompts_differ(results)
+
+
+def chosen_ct(results: Results) -> tuple[dict[str, Any] | None, list[str]]:
+    """The CT that is to get contours, unless it came with a case; and a warning if it cannot."""
+    node = results.scan.reference("ct")
+    if node is None or node is results.scan.reference("own_ct"):
+        return None, []
+    ct = planning_ct.describe(node, results.scan.volume)
+    return ct, [] if ct else [_CT_NOT_DICOM]
 
 
 def follow_up(workspace: Workspace, folder: str | Path | None) -> Job[dict[str, Any]]:

@@ -112,6 +112,19 @@ def show_layout(workspace: Workspace) -> Job[None]:
     jump_to_first(results)
 
 
+def frame(workspace: Workspace) -> Job[None]:
+    """Fit the views to a scan that is new in them, and go to its first lesion."""
+    results = workspace.chosen()
+    if layout.is_shown():
+        yield from show_layout(workspace)
+        return
+    top = yield from window_top(workspace, results)
+    with slicer.util.RenderBlocker():
+        layout.set_window(results.scan.volume, top)
+        layout.fit_views()
+        jump_to_first(results)
+
+
 def window_top(workspace: Workspace, results: Results) -> Job[float]:
     """In the node's units. Without SUV, the default window ends at the brightest thousandth."""
     volume, suv = volumes.read_volume(results.scan.volume), workspace.parameters["suv_window"]

@@ -62,7 +62,7 @@ class Workspace:
 
     def warm_up(self) -> None:
         """Have the worker load the model, and the scan if one is chosen. Returns at once."""
-        self.worker.tell("load_model", {}, **self.settings("model", "device"))
+        self.worker.tell("load_model", None, **self.settings("model", "device"))
         if node := self.parameters.reference("volume"):
             volume, options = volumes.read_volume(node), self.parameters.scan.suv_options
             self.worker.tell("load_scan", volume.arrays, volume=volume.to_json(), options=options)
@@ -86,6 +86,10 @@ class Workspace:
         )
         results.check_unchanged(text)
         return reply
+
+    def forget(self, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
+        """Keep nothing of a scan that is being removed."""
+        self._memories.pop(volume, None)
 
     def _forget_scans(self, *_event: object) -> None:
         self._memories.clear()

@@ -119,7 +119,7 @@ class SceneFollower:
             results.outlines.close_draft()
         elif lesion_id := editor.lesion_at_hand(results.scan):
             widget = slicer.util.getModuleWidget(editor.MODULE_NAME).editor
-            tool = editor.parameter_node().GetActiveEffectName()
+            tool = widget.mrmlSegmentEditorNode().GetActiveEffectName()
             self._logic.edit(lesion_id)
             widget.setActiveEffectByName(tool)
         self._is_done_editing = False

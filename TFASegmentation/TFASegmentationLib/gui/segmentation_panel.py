@@ -10,6 +10,7 @@ import vtk
 
 from pet_tfa.errors import InputError
 from TFASegmentationLib.gui import form, models
+from TFASegmentationLib.gui.case_section import CaseSection
 from TFASegmentationLib.gui.comparison_sections import ComparisonSections
 from TFASegmentationLib.gui.install import is_installing
 from TFASegmentationLib.gui.panel import Panel
@@ -36,6 +37,7 @@ class SegmentationPanel(Panel):
         self.follower = SceneFollower(self, self.logic, lambda: self.start(self.estimate()))
         self.review = ReviewSection(self, self.logic)
         self._comparisons = ComparisonSections(self, self.logic)
+        self._cases = CaseSection(self, self.logic)
         self._has_imported = True
         ui = self.ui
         for button, action in (
@@ -98,6 +100,7 @@ class SegmentationPanel(Panel):
         self.review.show()
         self.follower.watch()
         self._comparisons.show()
+        self._cases.show()
         form.show_choices(ui.model, models.choices(parameters["model"]))
         form.show_choices(ui.device, form.DEVICES)
 

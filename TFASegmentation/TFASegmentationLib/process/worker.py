@@ -50,10 +50,17 @@ class Worker:
         """The child's process ID, or None if it is not running."""
         return self._child.pid if self._child and self._child.exit_code is None else None
 
-    def tell(self, action: str, arrays: Mapping[str, np.ndarray], **arguments: Any) -> Child:
+    @property
+    def folder(self) -> Path:
+        """Where the child has put the arrays that its last reply names."""
+        assert self._child
+        return self._child.folder
+
+    def tell(self, action: str, arrays: Mapping[str, np.ndarray] | None, **arguments: Any) -> Child:
         """Queue a call to a method of ``service.actions.Actions``, without waiting for it.
 
         An array's name must stand for its content: one that the child has is not sent again.
+        All others are removed, unless ``arrays`` is None.
         """
         if self.pid is None or time.time() - self._last_request_time > 0.95 * IDLE_LIMIT_S:
             self.close()
@@ -61,7 +68,8 @@ class Worker:
             self._child = Child(
                 "TFASegmentationLib.process.service", [Child.FOLDER, str(IDLE_LIMIT_S)]
             )
-        _store_arrays(self._child.folder, arrays)
+        if arrays is not None:
+            _store_arrays(self._child.folder, arrays)
         request = {"action": action, "arguments": arguments}
         write_json(self._child.folder / f"request-{self._requests + 1}.json", request)
         self._requests += 1

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from pet_tfa.grid import Grid
-from pet_tfa.measurement import measure_lesions
+from pet_tfa.measurement import LesionMeasures, measure_lesions
 from pet_tfa.result import Estimate
 from pet_tfa.review import Review, storage
 from pet_tfa.review.choices import review_of
@@ -22,12 +22,14 @@ Figures = dict[str, Any]
 _KEPT_BY_THE_LESION = ("id", "included", "confidence", "found_by", "mtv_low_ml", "mtv_high_ml")
 
 
+def figures_of(measures: LesionMeasures) -> Figures:
+    """Without what ``Lesion`` itself holds."""
+    return {key: v for key, v in asdict(measures).items() if key not in _KEPT_BY_THE_LESION}
+
+
 def measured(estimate: Estimate) -> list[Figures]:
-    """Each lesion's ``LesionMeasures``, without what ``Lesion`` itself holds."""
-    return [
-        {key: value for key, value in asdict(each).items() if key not in _KEPT_BY_THE_LESION}
-        for each in measure_lesions(estimate)
-    ]
+    """Those of each lesion."""
+    return list(map(figures_of, measure_lesions(estimate)))
 
 
 @dataclass(frozen=True, eq=False)

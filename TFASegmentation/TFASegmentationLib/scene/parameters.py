@@ -13,6 +13,22 @@ from pet_tfa.errors import InputError
 NODE_CLASS = "vtkMRMLScriptedModuleNode"
 
 
+def remove_node(node: slicer.vtkMRMLNode | None) -> None:
+    """Take a node out of the scene, with the nodes that only store or display it."""
+    if node is None or node.GetScene() is None:
+        return
+    count = node.GetNumberOfDisplayNodes() if node.IsA("vtkMRMLDisplayableNode") else 0
+    helpers = [node.GetNthDisplayNode(number) for number in range(count)]
+    renderings = [
+        each for each in helpers if each and each.IsA("vtkMRMLVolumeRenderingDisplayNode")
+    ]
+    helpers += [each.GetVolumePropertyNode() for each in renderings]
+    helpers += [node.GetStorageNode()] if node.IsA("vtkMRMLStorableNode") else []
+    for each in (node, *helpers):
+        if each and each.GetScene():
+            slicer.mrmlScene.RemoveNode(each)
+
+
 class Parameters:
     """``parameters[name]`` is a JSON value, and ``parameters.reference(role)`` a node or None."""
 
@@ -86,11 +102,7 @@ class Parameters:
         """Take the output node in this role out of the scene, with its helper nodes."""
         if node := self.reference(role):
             self.set_reference(role, None)
-            displayable = node.IsA("vtkMRMLDisplayableNode")
-            helpers = [node.GetStorageNode(), node.GetDisplayNode() if displayable else None]
-            for each in (node, *helpers):
-                if each and each.GetScene():
-                    slicer.mrmlScene.RemoveNode(each)
+            remove_node(node)
 
     def _stamped(self) -> slicer.vtkMRMLScriptedModuleNode:
         node = self.check_version()

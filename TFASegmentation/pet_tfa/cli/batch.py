@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a folder tree of scans, or a CSV file with a column titled scan",
     )
     options.add_output_option(parser)
+    options.add_replace_option(parser)
     options.add_units_option(parser)
     add_parallel_options(parser)
     add_progress_option(parser)
@@ -52,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
             units=args.units,
             detect=args.detect,
             resolution_mm=args.resolution_mm,
+            replace_reviewed=args.replace_reviewed,
             jobs=args.jobs,
             scheduler=args.scheduler,
             progress=progress,

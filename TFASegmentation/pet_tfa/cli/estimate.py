@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from functools import partial
 from typing import TYPE_CHECKING
 
 from pet_tfa.cli import options
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a DICOM folder, file or zip, or a NIfTI, NRRD or MHA file",
     )
     options.add_output_option(parser)
+    options.add_replace_option(parser)
     parser.add_argument("--series", help="number, description or UID, where several series fit")
     add_progress_option(parser)
 
@@ -96,7 +98,9 @@ def run(args: argparse.Namespace) -> None:
     options.check_writable(args.output)
 
     from pet_tfa.cli.lesion_list import describe
-    from pet_tfa.writing.results import write_with_image
+    from pet_tfa.writing.results import check_unreviewed, write_with_image
+
+    check = None if args.replace_reviewed else partial(check_unreviewed, args.output)
 
     # A job of seconds needs no bar in a log file.
     is_logged = args.progress == "bar" and not sys.stderr.isatty()
@@ -104,7 +108,7 @@ def run(args: argparse.Namespace) -> None:
     with read_inputs(args) as (scan, image, ct), console_progress(style) as progress:
         result = _estimate(scan, args, lambda done, text: progress(done * _ESTIMATING_SHARE, text))
         progress(_ESTIMATING_SHARE, "Writing the results")
-        write_with_image(result, args.output, image, ct)
+        write_with_image(result, args.output, image, ct, check)
         progress(1.0, "Done")
     describe(json.loads((args.output / "result.json").read_bytes()))
     print(f"Report: {args.output.absolute() / 'report.html'}")

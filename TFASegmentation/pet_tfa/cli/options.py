@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from pet_tfa.reading import SuvOverrides
 
 
+def add_replace_option(parser: argparse.ArgumentParser) -> None:
+    """``--replace-reviewed``."""
+    parser.add_argument(
+        "--replace-reviewed",
+        action="store_true",
+        help="write over results that a person has reviewed, which are otherwise kept",
+    )
+
+
 def add_output_option(parser: argparse.ArgumentParser) -> None:
     """Add ``-o DIR``."""
     parser.add_argument(

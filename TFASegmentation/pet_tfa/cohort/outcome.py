@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from pet_tfa.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Outcome:
         scores: What ``measurement.evaluate`` gave, without the rows of slices and lesions.
         resumed: Whether an earlier run's results were kept.
         resolution_mm: The image's effective FWHM, where it is known.
+        reviewed: Whether a person has been through its lesions.
     """
 
     case: str
@@ -32,6 +36,24 @@ class Outcome:
     scores: dict[str, Any] | None = None
     resumed: bool = False
     resolution_mm: float | None = None
+    reviewed: bool = False
+
+
+def outcome_in(folder: Path) -> Outcome:
+    """That of the result in a case's folder, without scores."""
+    try:
+        written = json.loads((folder / "result.json").read_bytes())
+        return Outcome(
+            folder.name,
+            "done",
+            totals=dict(written["totals"]),
+            lesions=list(written["lesions"]),
+            warnings=list(written["warnings"]),
+            resolution_mm=written["scan"].get("resolution_mm"),
+            reviewed=bool(written.get("reviewed")),
+        )
+    except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'result.json'} is missing or damaged.") from error
 
 
 @dataclass(frozen=True)

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-import json
 import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pet_tfa.atomic import write_json
+import numpy as np
+
 from pet_tfa.cohort import naming, resume
 from pet_tfa.cohort.case import Case
-from pet_tfa.cohort.outcome import Outcome
+from pet_tfa.cohort.outcome import Outcome, outcome_in
+from pet_tfa.cohort.scoring import scored
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import estimate
 from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR
-from pet_tfa.measurement import evaluate
-from pet_tfa.reading import list_structures
 from pet_tfa.reading.anatomy import read_ct
-from pet_tfa.reading.delineations.structure_names import kind_of
-from pet_tfa.result import Estimate
+from pet_tfa.reading.results import read_results
+from pet_tfa.reading.results.source_images import is_same_image
 from pet_tfa.writing import write_results
+from pet_tfa.writing.results import finish_writing
+from pet_tfa.writing.review_file import is_reviewed
 
-LEAST_AGREEMENT = 0.1
-"""Masks of a folder whose Dice is lower are not two readers' drawings of one tumor."""
+_OTHER_SCAN = (
+    "Its folder holds the reviewed result of another scan, which was left as it is. Move that "
+    "folder, or give --replace-reviewed."
+)
+_OTHER_SUV = "The reviewed result was kept, though the scan's values now read differently."
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Job:
         detector: Likewise.
         device: "auto", "cpu" or "cuda".
         settings: Whatever else changes results, as plain JSON values.
+        replace_reviewed: Whether to estimate a case anew that a person has reviewed.
     """
 
     directory: Path
@@ -43,6 +48,7 @@ class Job:
     detector: str
     device: str
     settings: dict[str, Any]
+    replace_reviewed: bool = False
 
 
 def process_case(job: Job, case: Case) -> Outcome:
@@ -68,6 +74,9 @@ def _process(job: Job, case: Case) -> Outcome:
     if case.problem:
         raise InputError(case.problem)
     folder = job.directory / case.name
+    finish_writing(folder)
+    if is_reviewed(folder) and not job.replace_reviewed:
+        return _reviewed(job, case, folder)
     # A click only asks the detector about organs, and the shipped one changes with the release.
     is_counted = case.needs_detector or job.detector != SHIPPED_DETECTOR
     unused = {} if is_counted else {"detector": None}
@@ -91,45 +100,20 @@ def _process(job: Job, case: Case) -> Outcome:
         device=job.device,
         method=job.settings["method"],
     )
-    written = json.loads((write_results(result, folder, ct=ct) / "result.json").read_bytes())
-    figures = {key: written[key] for key in ("totals", "lesions", "warnings")}
-    outcome = Outcome(case.name, "done", resolution_mm=written["scan"]["resolution_mm"], **figures)
-    (folder / naming.SCORES_FILE).unlink(missing_ok=True)
-    try:
-        outcome = _score(job, case, result, outcome)
-    except InputError as error:
-        return replace(outcome, status="unscored", message=str(error))
-    resume.write_record(folder, inputs, outcome)
+    write_results(result, folder, ct=ct, replace_reviewed=job.replace_reviewed)
+    outcome = scored(outcome_in(folder), case, result, folder, job.settings)
+    if outcome.status == "done":
+        resume.write_record(folder, inputs, outcome)
     return outcome
 
 
-def _score(job: Job, case: Case, result: Estimate, outcome: Outcome) -> Outcome:
-    # A delineation that was merely found in a folder need not say which structure is the tumor.
-    is_found = job.settings["from_folder"]
-    if is_found and case.structure is None:
-        if case.doubt:
-            return replace(outcome, message=case.doubt)
-        for path in case.references.values():
-            names = list_structures(path)
-            if len(names) > 1 or any(kind_of(naming.words(name)) == "other" for name in names):
-                message = f"Not scored: {path.name} holds {', '.join(names)}. Give --structure."
-                return replace(outcome, message=message)
-    if not case.references and not case.doubt:
-        return outcome
-    warnings: list[str] = []
-    ignore_frame = job.settings["ignore_frame"]
-    references = case.read_references(result.scan, ignore_frame=ignore_frame, warnings=warnings)
-    scores = evaluate(result.fraction, references, result.scan.grid)
-    for pair in scores["between_readers"] if is_found else ():
-        if pair["dsc"] < LEAST_AGREEMENT and all(references[r].any() for r in pair["readers"]):
-            message = (
-                f"Not scored: {' and '.join(pair['readers'])} hardly overlap, so they are taken "
-                "for two structures. Give --structure, or list them as readers in a CSV file."
-            )
-            return replace(outcome, message=message)
-    write_json(job.directory / case.name / naming.SCORES_FILE, {**scores, "warnings": warnings})
-    for reader in scores["readers"].values():
-        del reader["slices"], reader["lesions"]
-    return replace(
-        outcome, scores=scores, message=" ".join(warnings), warnings=outcome.warnings + warnings
-    )
+def _reviewed(job: Job, case: Case, folder: Path) -> Outcome:
+    """A person's work stays, whatever the settings and the release. It is only scored anew."""
+    result, scan = read_results(folder), case.read_scan()
+    if not is_same_image(result.scan, scan):
+        return Outcome(case.name, "failed", _OTHER_SCAN)
+    result = replace(result, scan=replace(result.scan, dicom=scan.dicom))
+    outcome = scored(outcome_in(folder), case, result, folder, job.settings)
+    is_rescaled = not np.isclose(result.scan.values.max(), scan.values.max(), rtol=1e-3)
+    message = " ".join(filter(None, [outcome.message, _OTHER_SUV * is_rescaled]))
+    return replace(outcome, message=message, resumed=True)

@@ -54,6 +54,7 @@ def _overview(rows: Sequence[Row], settings: Row) -> Html:
     counts = Counter(row["status"] for row in rows)
     facts = [
         ("Cases", ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))),
+        ("Reviewed", f"{sum(row['reviewed'] == 'yes' for row in rows)} of {len(rows)}"),
         ("Method", settings["method"]),
     ]
     if model := settings["model"]:
@@ -124,7 +125,7 @@ def _plot(scored: Sequence[Row]) -> Figure:
 
 
 def _cases(cohort: CohortResult, rows: Sequence[Row], with_scores: bool) -> Html:
-    columns = {"status": "Status", **_TOTALS}
+    columns = {"status": "Status", "reviewed": "Reviewed", **_TOTALS}
     if with_scores:
         columns |= {"reference_ml": "Delineated (ml)", "dsc": "Dice"}
 

@@ -18,6 +18,7 @@ from pet_tfa.atomic import write_json
 from pet_tfa.cohort import naming
 from pet_tfa.cohort.case import Case
 from pet_tfa.cohort.outcome import Outcome
+from pet_tfa.cohort.stored_batch import REVIEWED_BATCH_VERSION
 from pet_tfa.cohort.walk import walk
 from pet_tfa.errors import InputError
 from pet_tfa.reading.dicom.files import list_series_of, read_file
@@ -45,12 +46,13 @@ def claim_folder(directory: Path) -> None:
     """Mark a folder as batch results, which keeps it out of any cohort around it."""
     marker = directory / naming.MARKER_FILE
     version = _read_json(marker).get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    version = version if isinstance(version, int) else FORMAT_VERSION
+    if version > REVIEWED_BATCH_VERSION:
         raise InputError(
             f"{directory} holds a batch of format {version}, and this release reads format "
-            f"{FORMAT_VERSION}. Upgrade pet-tfa, or give a new folder."
+            f"{REVIEWED_BATCH_VERSION}. Upgrade pet-tfa, or give a new folder."
         )
-    write_json(marker, {"format": "pet-tfa batch", "format_version": FORMAT_VERSION})
+    write_json(marker, {"format": "pet-tfa batch", "format_version": version})
 
 
 def fingerprint(case: Case, settings: Mapping[str, object]) -> str:

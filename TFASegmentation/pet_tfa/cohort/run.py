@@ -11,7 +11,7 @@ from typing import Any
 
 from pet_tfa.cohort.case import Case
 from pet_tfa.cohort.discovery import find_cases
-from pet_tfa.cohort.outcome import CohortResult, Outcome
+from pet_tfa.cohort.outcome import CohortResult, Outcome, outcome_in
 from pet_tfa.errors import InputError
 from pet_tfa.parallel import WORKER_DIED, run_tasks
 from pet_tfa.progress import Progress, silent
@@ -32,6 +32,7 @@ def run_cohort(
     units: str | None = None,
     detect: bool = False,
     resolution_mm: float | None = None,
+    replace_reviewed: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -47,6 +48,7 @@ def run_cohort(
         structure: For the cases that have none of their own, like ``units``, ``detect`` and
             ``resolution_mm``.
         ignore_frame: Accept delineations from another frame of reference.
+        replace_reviewed: Estimate anew the cases that a person has reviewed, too.
         jobs: Cases at a time, each in a process of its own.
         scheduler: Address of a Dask scheduler, to run on its workers.
         progress: Told after each case.
@@ -59,6 +61,8 @@ def run_cohort(
     from pet_tfa.cohort.summary import summarise
     from pet_tfa.estimation.boundary.resolution import checked_resolution_mm
     from pet_tfa.estimation.pipeline import unused_networks
+    from pet_tfa.writing.folder import locked
+    from pet_tfa.writing.review_file import is_reviewed
 
     resolution_mm = None if resolution_mm is None else checked_resolution_mm(resolution_mm)
     directory = Path(os.path.abspath(directory))
@@ -76,13 +80,14 @@ def run_cohort(
         **_describe_method(method, model, detector, cases, "auto" if scheduler else device),
     }
     if method != "tfa":
-        notes[:0] = unused_networks(method, model, detector)
+        notes[:0] = unused_networks(method, model, detector, device)
     job = Job(
         directory,
         model=_from_anywhere(model),
         detector=_from_anywhere(detector),
         device=device,
         settings=settings,
+        replace_reviewed=replace_reviewed,
     )
     tasks = run_tasks(
         partial(process_case, job),
@@ -98,7 +103,18 @@ def run_cohort(
         outcomes[case.name] = outcome
         latest = f"{case.name}: {'kept' if outcome.resumed else outcome.status}"
         progress(len(outcomes) / len(cases), f"{len(outcomes)} of {len(cases)} cases ({latest})")
-    return summarise(cases, [outcomes[case.name] for case in cases], notes, settings, directory)
+    with locked(directory, waits=True):
+        for case in cases:  # A person may have saved it while the others ran.
+            if is_reviewed(directory / case.name) and _is_outdated(outcomes[case.name], directory):
+                outcomes[case.name] = process_case(replace(job, replace_reviewed=False), case)
+        in_order = [outcomes[case.name] for case in cases]
+        return summarise(cases, in_order, notes, settings, directory)
+
+
+def _is_outdated(outcome: Outcome, directory: Path) -> bool:
+    if outcome.status == "failed":
+        return False
+    return not outcome.reviewed or outcome.lesions != outcome_in(directory / outcome.case).lesions
 
 
 def _with_defaults(case: Case, defaults: dict[str, Any], for_suv: SuvOverrides) -> Case:
@@ -132,11 +148,9 @@ def _describe_method(
 
     described: dict[str, Any] = {"method": method, "model": None, "detector": None}
     if method != "tfa":
-        from pet_tfa.estimation.classical import METHODS
+        from pet_tfa.estimation.classical import check_method
 
-        if method not in METHODS:
-            choices = ", ".join(["tfa", *METHODS])
-            raise InputError(f"There is no method {method!r}. Choose from {choices}.")
+        check_method(method)
         if not any(case.points or case.box or case.problem for case in cases):
             raise InputError(
                 f"The method {method} cannot find tumors. Give the cohort as a CSV file with a "

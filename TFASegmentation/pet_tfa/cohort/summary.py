@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from pet_tfa.cohort.statistics import SCAN_METRICS, cohort_statistics
 from pet_tfa.writing.summary import LESION_COLUMNS, table_rows
 from pet_tfa.writing.tables import write_csv
 
+FORMAT_NAME = "pet-tfa cohort"
 FORMAT_VERSION = 1
 COLUMNS = (
     *("case", "patient", "status", "lesions", "excluded_lesions", "mtv_ml", "tlg_g", "suv_max"),
     *("readers", "reference_ml", *SCAN_METRICS, "message", "warnings", "scan"),
-    *("tlg_corrected_g", "largest_distance_mm", "resolution_mm"),
+    *("tlg_corrected_g", "largest_distance_mm", "resolution_mm", "reviewed"),
 )
+_YES_NO = {True: "yes", False: "no"}
 
 
 def summarise(
@@ -36,20 +39,45 @@ def summarise(
     rows = [_table_row(case, outcome) for case, outcome in zip(cases, outcomes, strict=True)]
     write_csv(directory / naming.TABLE_FILE, rows, COLUMNS)
     lesions = (
-        {"case": outcome.case, **row} for outcome in outcomes for row in table_rows(outcome.lesions)
+        {"case": outcome.case, **row, "reviewed": _YES_NO[outcome.reviewed]}
+        for outcome in outcomes
+        for row in table_rows(outcome.lesions)
     )
-    write_csv(directory / naming.LESIONS_FILE, lesions, ["case", *LESION_COLUMNS])
+    write_csv(directory / naming.LESIONS_FILE, lesions, ["case", *LESION_COLUMNS, "reviewed"])
     summary = {
-        "format": "pet-tfa cohort",
+        "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
         "settings": settings,
         "statistics": statistics,
         "notes": notes,
         "cases": rows,
+        "delineations": {c.name: _delineations(c) for c in cases if c.references or c.doubt},
     }
     write_json(directory / naming.SUMMARY_FILE, summary)
     write_report(result, rows, settings)
     return result
+
+
+def case_of(row: Mapping[str, Any], delineations: Mapping[str, Any]) -> Case:
+    """As much of a case as its row and its entry in the summary's ``delineations`` tell."""
+    files = {reader: [*map(Path, paths)] for reader, paths in delineations.get("files", {}).items()}
+    return Case(
+        row["case"],
+        row["patient"],
+        Path(row["scan"]),
+        references={reader: paths[0] for reader, paths in files.items()},
+        unions={reader: tuple(paths[1:]) for reader, paths in files.items()},
+        structure=delineations.get("structure"),
+        doubt=delineations.get("doubt"),
+    )
+
+
+def _delineations(case: Case) -> dict[str, Any]:
+    files = {
+        reader: [os.path.abspath(each) for each in (path, *case.unions.get(reader, ()))]
+        for reader, path in case.references.items()
+    }
+    return {"files": files, "structure": case.structure, "doubt": case.doubt}
 
 
 def _table_row(case: Case, outcome: Outcome) -> dict[str, Any]:
@@ -59,6 +87,7 @@ def _table_row(case: Case, outcome: Outcome) -> dict[str, Any]:
     row.update(message=outcome.message, warnings=" ".join(outcome.warnings))
     if outcome.totals:
         row.update(outcome.totals, resolution_mm=outcome.resolution_mm)
+        row.update(reviewed=_YES_NO[outcome.reviewed])
         row.update(excluded_lesions=len(outcome.lesions) - outcome.totals["lesions"])
     if scores := outcome.scores:
         row.update({key: scores[key] for key in ("reference_ml", *SCAN_METRICS)})

@@ -10,8 +10,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.splitting import Refusal
 from pet_tfa.estimation.findings import Finding, disjoint
@@ -107,13 +105,13 @@ class Finder:
         facts = [scan.grid.affine.tolist(), bool(scan.is_suv), scan.tracer, scan.post_filter_mm]
         facts += [__version__, self.method, self.resolution_mm]
         facts += [load_model(network).sha256 for network in networks]
-        checksum = zlib.crc32(json.dumps(facts, default=float).encode())
-        for plane in scan.values:
-            checksum = zlib.crc32(np.ascontiguousarray(plane), checksum)
-        return f"{checksum:08x}"
+        return f"{zlib.crc32(json.dumps(facts, default=float).encode()):08x}{scan.checksum()}"
 
     def _learned(self) -> LearnedMethod:
         if self.method != "tfa":
+            from pet_tfa.estimation.classical import check_method
+
+            check_method(self.method)
             raise InputError(
                 f"The method {self.method} cannot find tumors. Give it a point or a box, and "
                 "leave out detection."
@@ -126,17 +124,17 @@ class Finder:
             "resolution_mm": self.resolution_mm,
             "fraction_tolerance": FRACTION_TOLERANCE,
         }
+        model: dict[str, Any] = {"name": self.method}
+        warnings, resolution_mm = [], self.resolution_mm
+        source: str | None = "given" if resolution_mm else None
         if run:
             settings["device"] = run.runner.device.type
             model, warnings = run.summary, run.warnings()
             resolution_mm, source = run.resolution.mm, run.resolution.source
-        else:
-            model, warnings = {"name": self.method}, []
-            resolution_mm, source = self.resolution_mm, self.resolution_mm and "given"
         calibration = run.model.card.get("calibration", {}) if run else {}
         lesions = numbered(disjoint(findings), self.scan, calibration, resolution_mm)
         told = (*self.scan.warnings, *warnings)
-        answer = Estimate(self.scan, lesions, model, settings, told, resolution_mm, source or None)
+        answer = Estimate(self.scan, lesions, model, settings, told, resolution_mm, source)
         self.first = self.first or answer
         return answer
 

@@ -71,7 +71,7 @@ def estimate(
     prompts = [] if box is None else [Step.at(BOX, np.sort(np.reshape(box, (2, 3)), 0).ravel())]
     prompts += [Step.at(TUMOR, point) for point in at]
     prompts += [Step.at(NOT_TUMOR, point) for point in not_at]
-    unused = [] if method == "tfa" else unused_networks(method, model, detector)
+    unused = [] if method == "tfa" else unused_networks(method, model, detector, device)
     progress(0.0, "Loading the model")
     finder = Finder(scan, model, detector, device, method, given_mm)
     result = estimated(None, prompts, detect, finder, progress)
@@ -83,10 +83,10 @@ def estimate(
 
 
 def unused_networks(
-    method: str, model: str | Path | Model, detector: str | Path | Model
+    method: str, model: str | Path | Model, detector: str | Path | Model, device: str
 ) -> list[str]:
     """A warning for each network that was chosen for a classical method. A missing file raises."""
-    warnings = []
+    warnings = [f"The method {method} runs on the CPU, not on a GPU."] * (device == "cuda")
     for kind, chosen, usual in (
         ("model", model, "default"),
         ("detector", detector, SHIPPED_DETECTOR),

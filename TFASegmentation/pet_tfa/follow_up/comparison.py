@@ -11,7 +11,6 @@ from pet_tfa.follow_up.comparability import comparison_warnings, days_between
 from pet_tfa.follow_up.pair import SIDES, Pair
 from pet_tfa.follow_up.percist import Threshold, percist_thresholds
 from pet_tfa.follow_up.registration import Registration
-from pet_tfa.follow_up.stored import read_visit
 from pet_tfa.follow_up.tracking import track_lesions
 from pet_tfa.follow_up.visit import Visit
 from pet_tfa.measurement import LiverReference, liver_reference
@@ -73,7 +72,7 @@ def compare_results(
     """
     progress(0.0, "Reading the results")
     first, second = (
-        Visit.of(result) if isinstance(result, Estimate) else read_visit(result)
+        Visit.of(result) if isinstance(result, Estimate) else Visit.read(result)
         for result in (before, after)
     )
     scans = first.estimate.scan, second.estimate.scan

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pet_tfa.follow_up.registration import Registration, register
-from pet_tfa.follow_up.stored.silhouette import silhouette
 from pet_tfa.follow_up.visit import Visit
+from pet_tfa.reading.results.silhouette import silhouette
 
 SIDES = ("earlier", "later")
 

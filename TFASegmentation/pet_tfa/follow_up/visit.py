@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pet_tfa.measurement import LesionMeasures, measure_lesions
 from pet_tfa.measurement.lesions import lesion_core
+from pet_tfa.reading.paths import PathLike
+from pet_tfa.reading.results.result_folder import read_folder
 from pet_tfa.result import Estimate
 
 if TYPE_CHECKING:
@@ -42,6 +46,13 @@ class Visit:
         measures = {lesion.id: lesion for lesion in measure_lesions(estimate)}
         return cls(estimate, measures, identity_in(images.headers[0]) if images else {})
 
+    @classmethod
+    def read(cls, source: PathLike) -> Visit:
+        """Read a result folder. The figures are those of its result.json."""
+        stored = read_folder(source)
+        identity = _identity_of(Path(source), stored.record.files)
+        return cls(stored.estimate, stored.record.measures, identity, stored.has_image)
+
     @cached_property
     def cores_mm(self) -> dict[int, np.ndarray]:
         """The LPS points, of shape (n, 3), of the voxels in each lesion's core, by id."""
@@ -50,6 +61,17 @@ class Visit:
             lesion.id: grid.crop(lesion.region).to_lps(np.argwhere(lesion_core(lesion)))
             for lesion in self.estimate.lesions
         }
+
+
+def _identity_of(folder: Path, files: Collection[str]) -> dict[str, str]:
+    """Of a result's files, only the DICOM objects say whose it is."""
+    from pydicom import dcmread
+
+    for name in ("seg.dcm", "fraction.dcm", "rtstruct.dcm"):
+        with suppress(Exception):  # pydicom raises many kinds, and the next will serve as well.
+            if name in files:
+                return identity_in(dcmread(folder / name, stop_before_pixels=True))
+    return {}
 
 
 def identity_in(header: Dataset) -> dict[str, str]:

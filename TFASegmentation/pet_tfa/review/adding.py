@@ -94,14 +94,17 @@ def depth_mm(
 
 
 def _is_rough(lesion: Lesion) -> bool:
-    """Whether only a threshold has outlined it, as the detector does with what it leaves out."""
+    """Whether no network has outlined it, as with most of what the detector leaves out."""
     is_sketched = "threshold" in lesion.flags or "normal-uptake" in lesion.flags
-    return is_sketched and lesion.confidence is not None and not lesion.edited
+    return "ball" in lesion.flags or (
+        is_sketched and lesion.confidence is not None and not lesion.edited
+    )
 
 
 def _stands(lesion: Lesion) -> bool:
     """Whether a click in it leaves its outline as it is."""
-    return lesion.included or not (_is_rough(lesion) or "normal-uptake" in lesion.flags)
+    is_unfit = _is_rough(lesion) or "normal-uptake" in lesion.flags
+    return not is_unfit or (lesion.included and "ball" not in lesion.flags)
 
 
 def _put_in(
@@ -115,7 +118,8 @@ def _put_in(
     for other in lesions if found.included else ():
         if other.edited or other.id in refused or not shapes.shared(found, other):
             continue
-        if shapes.lies_in(other, [found]) or (other.included and shapes.lies_in(found, [other])):
+        holds = (other.included or "ball" in other.flags) and shapes.lies_in(found, [other])
+        if holds or shapes.lies_in(other, [found]):
             twins.append(other)
         elif not other.included:
             weaker.append(other)

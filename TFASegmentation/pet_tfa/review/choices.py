@@ -90,7 +90,11 @@ def review_of(estimate: Estimate) -> Review:
     return Review(
         detected=not (points or box) or bool(settings.get("detect")),
         steps=tuple(steps),
-        ticks={lesion.id: lesion.included for lesion in estimate.lesions},
+        ticks={
+            lesion.id: lesion.included
+            for lesion in estimate.lesions
+            if "ball" not in lesion.flags or lesion.confidence is None
+        },
         warnings=tuple(text for text in estimate.warnings if not re.match(r"Lesions? \d", text)),
         model=str(estimate.model.get("name", "default")),
     )

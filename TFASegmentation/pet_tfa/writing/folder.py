@@ -2,7 +2,7 @@
 
 New files are written in full to ``new`` inside a hidden work folder. Then, by renames alone, the
 earlier files go to ``old``, ``new`` becomes ``ready``, and its files come out. The folder thus
-never shows files of two runs, and `_settle` can finish or undo a swap that a kill cut short.
+never shows files of two runs, and `settle` can finish or undo a swap that a kill cut short.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import itertools
 import os
 import shutil
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ from pet_tfa.writing.marks import SIGNS, is_result_file
 
 _WORK = ".pet-tfa-writing"
 _LOCK = ".pet-tfa-lock"
+_LONGEST_WAIT_S = 120.0
 _BUSY = "Another run is writing to {}. Wait for it, or choose another folder."
 
 
@@ -81,9 +83,9 @@ class Folder:
             )
         finally:
             with suppress(OSError):
-                self._settle()
+                self.settle()
 
-    def _settle(self) -> None:
+    def settle(self) -> None:
         """Finish the swap if the new files were ready, else undo it; then clear the work folder."""
         work = self.path / _WORK
         source = work / ("ready" if (work / "ready").exists() else "old")
@@ -94,6 +96,11 @@ class Folder:
         for leftover in (work / "old", work):
             if leftover.exists():
                 shutil.rmtree(leftover)
+
+
+def is_cut_short(path: Path) -> bool:
+    """Whether files are being written there, or were when a run was killed."""
+    return os.path.exists(path / _WORK)
 
 
 @contextmanager
@@ -107,9 +114,9 @@ def results_folder(
         if not made and not path.is_dir():
             raise InputError(f"{path} is a file. Name a folder for the results.")
         path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
+        with locked(path):
             folder = Folder(path, names, signs)
-            folder._settle()
+            folder.settle()
             yield folder
     except OSError as error:
         raise InputError(
@@ -123,17 +130,20 @@ def results_folder(
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def locked(path: Path, *, waits: bool = False) -> Iterator[None]:
     """Hold a lock that leaves no file behind and that the system releases if we are killed."""
     descriptor = None
     try:
         if sys.platform == "win32":
+            deadline = time.monotonic() + _LONGEST_WAIT_S * waits
+            while (path / _LOCK).exists() and time.monotonic() < deadline:
+                time.sleep(0.1)
             descriptor = os.open(path / _LOCK, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
         else:
             import fcntl
 
             descriptor = os.open(path, os.O_RDONLY)
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))
     except (BlockingIOError, FileExistsError):
         if descriptor is not None:
             os.close(descriptor)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,12 @@ from pet_tfa.measurement import isocontour_segments, measure_lesions, measure_li
 from pet_tfa.measurement.liver import liver_warnings
 from pet_tfa.result import Estimate
 from pet_tfa.scan import Scan
-from pet_tfa.writing.folder import results_folder
+from pet_tfa.writing.folder import is_cut_short, results_folder
 from pet_tfa.writing.names import with_contour_names
 from pet_tfa.writing.nifti import nifti_pieces
+from pet_tfa.writing.review_file import REVIEW_FILE, is_reviewed, review_bytes
 from pet_tfa.writing.segmentation import segmentation_pieces
+from pet_tfa.writing.sources_file import SOURCES_FILE, Sources, sources_bytes, sources_of
 from pet_tfa.writing.summary import lesion_table, summary
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ RESULT_FILES = (
     "rtstruct-ct.dcm",
     "seg.dcm",
     "fraction.dcm",
+    SOURCES_FILE,
+    REVIEW_FILE,
     "lesions.csv",
     "report.html",
     "result.json",
@@ -40,7 +45,11 @@ RESULT_FILES = (
 
 
 def write_results(
-    estimate: Estimate, directory: str | Path, *, ct: PlanningCt | str | Path | None = None
+    estimate: Estimate,
+    directory: str | Path,
+    *,
+    ct: PlanningCt | str | Path | None = None,
+    replace_reviewed: bool = False,
 ) -> Path:
     """Write the maps, segments, DICOM objects, table and report, and return the folder.
 
@@ -52,12 +61,31 @@ def write_results(
         directory: Where; it is made if need be.
         ct: From ``read_ct`` for this scan, or a path to give it. Adds rtstruct-ct.dcm, and fuses
             the report's planes.
+        replace_reviewed: Let an estimate that nobody has reviewed replace one that was.
 
     Raises:
         InputError: The CT cannot be used, or the folder cannot be written or holds a file of the
-            user's under the name of a result. Earlier results are then as they were.
+            user's under the name of a result, or a review. Earlier results are then as they were.
     """
-    return write_with_image(estimate, directory, image_pieces(estimate.scan), ct)
+    is_free = replace_reviewed or estimate.is_reviewed
+    check = None if is_free else partial(check_unreviewed, Path(directory))
+    return write_with_image(estimate, directory, image_pieces(estimate.scan), ct, check)
+
+
+def check_unreviewed(directory: Path) -> None:
+    """Refuse to write over a person's work."""
+    if is_reviewed(directory):
+        raise InputError(
+            f"{directory} holds a result that a person has reviewed. Choose another folder, or "
+            "give --replace-reviewed."
+        )
+
+
+def finish_writing(directory: Path) -> None:
+    """If a run was killed while it wrote there, leave either its files or the earlier ones."""
+    if is_cut_short(directory):
+        with results_folder(directory, RESULT_FILES):
+            pass
 
 
 def image_pieces(scan: Scan) -> Iterator[bytes]:
@@ -70,14 +98,26 @@ def write_with_image(
     directory: str | Path,
     image: Iterable[bytes],
     ct: PlanningCt | str | Path | None,
+    check: Callable[[], None] | None = None,
+    known_sources: Sources | None = None,
 ) -> Path:
-    """`write_results`, for a caller that has begun on the scan's `image_pieces` already."""
+    """`write_results`, for a caller that has begun on the scan's `image_pieces` already.
+
+    Args:
+        check: May refuse, once no other run can write there.
+        known_sources: What to go on saying of images that are not at hand now.
+    """
     from pet_tfa.writing.report import report_bytes
 
     scan = estimate.scan
     anatomy = None if ct is None else _ct_for(scan, ct)
     with results_folder(Path(directory), RESULT_FILES) as folder:
+        if check:
+            check()
         files = {"suv.nii.gz" if scan.is_suv else "scan-values.nii.gz": image, **_maps(estimate)}
+        files[REVIEW_FILE] = _later(lambda: review_bytes(estimate))
+        if sources := {**(known_sources or {}), **sources_of(scan, anatomy, folder.path)}:
+            files[SOURCES_FILE] = [sources_bytes(sources)]
         warnings = [*estimate.warnings, *scan.warnings, *liver_warnings(measure_liver(estimate))]
         for objects, notes in _dicom_objects(estimate, anatomy):
             files |= {name: _later(make) for name, make in objects.items()}

@@ -76,6 +76,7 @@ def summary(
     return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
+        "reviewed": estimate.is_reviewed,
         "disclaimer": DISCLAIMER,
         "warnings": list(estimate.warnings),
         "totals": totals(measures, scan.is_suv),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shlex
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``tfa-sim`` and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="warning: %(message)s")
     parser = Parser(
         prog="tfa-sim", description="Simulate PET, train on it, and run studies.", epilog=DISCLAIMER
     )

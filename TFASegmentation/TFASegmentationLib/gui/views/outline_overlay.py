@@ -110,7 +110,9 @@ class OutlineOverlay:
                         own = _SELECTED_WIDTH
                     elif is_mip and "normal-uptake" in lesion.flags and not lesion.included:
                         own = _NORMAL_UPTAKE_WIDTH
-                    found[own].append((self._field(lesion.region, lesion.fraction), [(None, colour)]))
+                    found[own].append(
+                        (self._field(lesion.region, lesion.fraction), [(None, colour)])
+                    )
         return found
 
     def _field(self, region: Region, fraction: np.ndarray) -> Field:

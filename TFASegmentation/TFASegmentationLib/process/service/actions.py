@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 
 from pet_tfa import estimation, measurement, writing
+from pet_tfa.cohort import reviewing
 from pet_tfa.errors import InputError
 from pet_tfa.estimation.finder import Finder
 from pet_tfa.grid import Grid
 from pet_tfa.measurement.liver import liver_warnings
 from pet_tfa.progress import Progress
 from pet_tfa.reading import resample_fraction
+from pet_tfa.reading.anatomy import PlanningCt, read_ct
 from pet_tfa.result import Estimate
 from pet_tfa.review import Reviewer, adding, choices, revising
 from pet_tfa.review.steps import not_among
 from pet_tfa.review.storage import step_from_json
 from pet_tfa.scan import Scan
-from TFASegmentationLib.process.service import follow_up
+from TFASegmentationLib.process.service import cases, follow_up
 from TFASegmentationLib.process.service.comparison import compare_methods
 from TFASegmentationLib.process.service.scan_cache import ScanCache
 from TFASegmentationLib.process.service.surfaces import enclosed_fraction
@@ -60,6 +62,7 @@ class Actions:
     def forget_scan(self) -> None:
         """Free the scans' memory."""
         self._scans.clear()
+        cases.forget()
 
     def box_depth(
         self, volume: Json, options: Json, settings: Json, box: list[float], normal: list[float]
@@ -85,7 +88,10 @@ class Actions:
         blank = Record(Estimate(scan, ()), [], *source, scan.dicom is not None)
         earlier = Record.from_json(last) if last else None
         kept = earlier.estimate if earlier and _has_same_voxels(earlier, blank) else None
-        steps, finder = list(map(step_from_json, prompts)), Finder(scan, **settings)
+        finder = Finder(scan, **settings)
+        if earlier:
+            finder.detector = earlier.review.detector
+        steps = list(map(step_from_json, prompts))
         estimate = revising.estimated(kept, steps, detect, finder, self._progress)
         if earlier and not kept:
             estimate = choices.warned(estimate, _REVIEW_LOST)
@@ -126,20 +132,63 @@ class Actions:
         references = {name: self._fractions(mask, grid) for name, mask in readers.items()}
         return measurement.evaluate(estimate.fraction, references, grid)
 
-    def export(self, record: Json, volume: Json, folder: str, ct: Json | None) -> list[str]:
+    def export(
+        self, record: Json, volume: Json, folder: str, ct: Json | None, origin: Json | None
+    ) -> list[str]:
         """Write every output. Returns the warnings that the estimate did not have."""
-        from pet_tfa.reading.anatomy import read_ct
-
         stored = Record.from_json(record)
         estimate = self._restore(stored, volume)
-        known = {*estimate.warnings, *estimate.scan.warnings}
-        if stored.from_dicom and estimate.scan.dicom is None:
-            estimate = replace(estimate, warnings=(*estimate.warnings, _DICOM_GONE))
-        anatomy = read_ct(ct["files"], estimate.scan, scan_to_ct=ct["scan_to_ct"]) if ct else None
+        known, anatomy = {*estimate.warnings, *estimate.scan.warnings}, _ct(ct, estimate.scan)
+        lacks = [_DICOM_GONE] * (stored.from_dicom and estimate.scan.dicom is None)
+        if origin:
+            source, places = Path(origin["folder"]), list(map(Path, origin["also_in"]))
+            found = reviewing.with_sources(estimate, source, anatomy, places, origin["with_ct"])
+            estimate, anatomy, lacks = found
         self._progress(0.1, "Writing the results")
-        written = writing.write_results(estimate, Path(folder), ct=anatomy)
+        written = writing.write_results(estimate, Path(folder), ct=anatomy, replace_reviewed=True)
         summary = json.loads((written / "result.json").read_text(encoding="utf-8"))
-        return [warning for warning in summary["warnings"] if warning not in known]
+        return [*lacks, *(warning for warning in summary["warnings"] if warning not in known)]
+
+    def list_cases(self, folder: str) -> list[Json]:
+        """See ``pet_tfa.cohort.list_cases``."""
+        return [
+            asdict(each) | {"folder": str(each.folder)} for each in reviewing.list_cases(folder)
+        ]
+
+    def open_case(self, folder: str, also_in: list[str]) -> Json:
+        """The ``record``, ``pet`` and ``ct``, whose arrays are in our folder; see ``cases``."""
+        self._progress(0.0, "Reading the case")
+        record, pet, ct, facts = cases.opened(folder, also_in)
+        for name, values in {**pet.arrays, **(ct.arrays if ct else {})}.items():
+            np.save(self._folder / name, values)
+        record = _with_liver(record, record.estimate.settings.get("liver_at"))
+        return {
+            "record": record.to_json(),
+            "pet": pet.to_json(),
+            "ct": ct and ct.to_json(),
+            **facts,
+        }
+
+    def read_ahead(self, folder: str, also_in: list[str]) -> None:
+        """See ``cases.read_ahead``."""
+        cases.read_ahead(folder, also_in)
+
+    def save_case(
+        self,
+        record: Json,
+        volume: Json,
+        folder: str,
+        stamp: str,
+        ct: Json | None,
+        also_in: list[str],
+    ) -> Json:
+        """See ``pet_tfa.cohort.save_case``."""
+        estimate = self._restore(Record.from_json(record), volume)
+        self._progress(0.1, "Saving")
+        anatomy, places = _ct(ct, estimate.scan), list(map(Path, also_in))
+        return asdict(
+            reviewing.save_case(estimate, folder, stamp=stamp, ct=anatomy, also_in=places)
+        )
 
     def follow_up(self, record: Json, volume: Json, earlier: Json, folder: str | None) -> Json:
         """The ``changes`` since the ``earlier`` record and volume, and their ``warnings``."""
@@ -167,6 +216,12 @@ class Actions:
         if not fractions.any():
             raise InputError("The reader's segment lies outside the PET volume. Choose another.")
         return fractions
+
+
+def _ct(described: Json | None, scan: Scan) -> PlanningCt | None:
+    if described is None:
+        return None
+    return read_ct(described["files"], scan, scan_to_ct=described["scan_to_ct"])
 
 
 def _has_same_voxels(last: Record, new: Record) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pet_tfa.grid import Grid
 from pet_tfa.reading import SuvOverrides, read_scan, scan_from_dicom_files
 from pet_tfa.reading.values import looks_like_ct, replace_non_finite, value_warnings
 from pet_tfa.scan import Scan
+from TFASegmentationLib.process.service import cases
 from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.volume import SUV_UNITS, Volume, reverse_slices
 
@@ -19,6 +21,8 @@ _SAME_PLACE_VOXELS = 0.25
 
 _SAME_VALUE = 1e-3
 """As a share of the hottest voxel."""
+
+_UNUSED = "The weight, dose or time that you gave count only for SUV from headers."
 
 _OTHER_SUVS = {
     "{SUVlbm}g/ml": "SUV by lean body mass",
@@ -77,7 +81,9 @@ def open_scan(
             note = f"{scan.units_note} The volume itself holds {other_suv}, so its values differ."
             scan = replace(scan, units_note=note)
         warnings = [*scan.warnings, *warnings]
-        if not is_suv:
+        if is_result := bool(volume.source) and Path(volume.source).is_dir():
+            warnings += [_UNUSED] * bool(overrides.given)
+        if not is_suv or (is_result and scan.is_suv):
             return replace(scan, warnings=tuple(warnings)), calibration
         calibration = Calibration(calibration.step)
         scan = replace(scan, values=np.ascontiguousarray(values[:: calibration.step]))
@@ -86,7 +92,7 @@ def open_scan(
         source = "as you declared" if declared_suv else "from the volume's units"
         scan = replace(scan, is_suv=True, units_note=f"Body-weight SUV, {source}.")
     if overrides.given:
-        warnings.append("The weight, dose or time that you gave count only for SUV from headers.")
+        warnings.append(_UNUSED)
     warnings += value_warnings(values, is_suv=is_suv)
     return replace(scan, warnings=tuple(dict.fromkeys(warnings))), calibration
 
@@ -101,7 +107,9 @@ def _from_files(
         raise InputError("its files are not in Slicer's DICOM database")
     files = "source file" if volume.source else "DICOM files"
     try:
-        if volume.source:
+        if volume.source and Path(volume.source).is_dir():
+            scan = cases.stored(volume.source).estimate.scan
+        elif volume.source:
             scan = read_scan(volume.source, overrides=overrides)
         else:
             scan = scan_from_dicom_files(volume.dicom_files or [], overrides=overrides)

@@ -54,8 +54,7 @@ def show(scan: ScanState, top: float) -> None:
         slicer.app.processEvents()  # New views get their size, and their sliders send them to 0.
     with slicer.util.RenderBlocker():
         layers.colour(scan)
-        logics = slicer.app.layoutManager().mrmlSliceLogics()
-        for logic in map(logics.GetItemAsObject, range(logics.GetNumberOfItems())):
+        for logic in _slice_logics():
             if logic.GetSliceNode().GetLayoutName() in _PLANES:
                 layers.fill(logic.GetSliceCompositeNode(), scan)
                 logic.FitSliceToBackground()
@@ -66,6 +65,16 @@ def show(scan: ScanState, top: float) -> None:
         mip.show(scan.volume, widget.width / widget.height if widget else 1.0)
         mip.set_window(scan.volume, top)
     slicer.app.processEvents()
+
+
+def fit_views() -> None:
+    """Have every slice view show the whole of its background."""
+    for logic in _slice_logics():
+        logic.FitSliceToBackground()
+
+
+def _slice_logics() -> list[slicer.vtkMRMLSliceLogic]:
+    return list(manager.mrmlSliceLogics()) if (manager := slicer.app.layoutManager()) else []
 
 
 def set_window(pet: slicer.vtkMRMLScalarVolumeNode, top: float) -> None:

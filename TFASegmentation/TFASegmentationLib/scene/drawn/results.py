@@ -110,6 +110,10 @@ class Results:
             self.memory.future.clear()
         self._show(text, as_edited)
 
+    def note(self, record: Record) -> None:
+        """Keep a record that looks the same as the last, which is no step for undo."""
+        self.scan.set_text("record", json.dumps(record.to_json()))
+
     def note_strokes(self, unpainted: Record) -> None:
         """The present record is that one with the draft taken in."""
         self.memory.painted = json.dumps(unpainted.to_json()), self.scan.text("record")

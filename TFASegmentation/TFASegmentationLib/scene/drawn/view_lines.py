@@ -137,7 +137,7 @@ def _in_sight(
         low[:, :2].clip(min=-2),
         np.minimum(high[:, :2], np.add(sight.size, 2)),
     )
-    for index in np.flatnonzero(is_cut & (low < high).all(axis=1)):
+    for index in np.flatnonzero(is_cut & (low < high).all(axis=1)).tolist():
         yield drawn[index], low[index], high[index]
 
 

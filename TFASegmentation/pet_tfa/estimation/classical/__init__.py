@@ -72,3 +72,10 @@ def segment(
         return np.zeros_like(image)
     spacing = np.broadcast_to(np.asarray(spacing_mm, float), image.ndim)
     return _fitted(method)(relative, spacing, **settings).astype(np.float32)
+
+
+def check_method(method: str) -> None:
+    """Refuse a name that is not one of ``METHODS``."""
+    if method not in METHODS:
+        choices = ", ".join(["tfa", *METHODS])
+        raise InputError(f"There is no method {method!r}. Choose from {choices}.")

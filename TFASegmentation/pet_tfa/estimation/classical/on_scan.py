@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.errors import InputError
 from pet_tfa.estimation import classical
 from pet_tfa.estimation.classical.clicked_lesion import ClickedLesion, Index
 from pet_tfa.estimation.findings import Finding
@@ -86,11 +85,7 @@ def rival_findings(
 
     A clicked lesion is judged by its own peak and surroundings, whatever lies beside it.
     """
-    if method not in classical.METHODS:
-        choices = ", ".join(["tfa", *classical.METHODS])
-        raise InputError(f"There is no method {method!r}. Choose from {choices}.")
-    if box is None and not len(points):
-        raise InputError(f"The method {method} cannot find tumors. Give it a point or a box.")
+    classical.check_method(method)
     upright = Upright.of(scan.grid)
     turned = Scan(upright.turn(scan.values), upright.grid, scan.is_suv)
     region = None if box is None else box.region(turned.grid)

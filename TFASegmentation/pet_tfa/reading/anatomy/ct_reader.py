@@ -132,6 +132,7 @@ def _placed(link: Link, scan: Scan, warnings: list[str]) -> PlanningCt:
     images = DicomSource(
         tuple(frame.file.header for frame in frames),
         tuple(frame.index + 1 for frame in frames) if is_multiframe else None,
+        files.place_of(frame.file for frame in frames),
     )
     notes += [_ASSUMED] * (link.relation == "assumed")
     ct = PlanningCt(

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pet_tfa.grid import Grid
 from pet_tfa.reading.anatomy.slice_stack import SliceStack
 from pet_tfa.scan import DicomSource, Scan
 
@@ -48,6 +49,23 @@ class PlanningCt:
     def on_scan(self) -> SliceStack:
         """Where the images lie in the scan's coordinates."""
         return self.slices.moved(np.linalg.inv(self.scan_to_ct))
+
+    def as_volume(self) -> tuple[np.ndarray, Grid]:
+        """For display: whole Hounsfield units on an even grid, in the scan's coordinates.
+
+        Where the slices are uneven, each plane of the grid gets the nearest.
+        """
+        plane, origins = self.on_scan.plane, self.on_scan.origins
+        levels_mm = origins[:, 0]
+        count = round(np.ptp(levels_mm) / np.median(np.diff(levels_mm))) + 1
+        even_mm = np.linspace(levels_mm[0], levels_mm[-1], count)
+        nearest = np.searchsorted(self.slices.faces_mm, even_mm) - 1
+        values = np.empty((count, *plane.shape[1:]), np.int16)
+        for target, index in zip(values, nearest.tolist(), strict=True):
+            target[:] = self.read_slice(index, (slice(None),) * 2).clip(-32768, 32767).round()
+        to_plane = np.eye(4)
+        to_plane[:3, 0], to_plane[:3, 3] = (origins[-1] - origins[0]) / (count - 1), origins[0]
+        return values, Grid(values.shape, plane.affine @ to_plane)
 
     def hounsfield_at(self, points_mm: np.ndarray) -> np.ndarray:
         """Trilinear values at LPS points of the scan, of shape (..., 3); air outside the CT."""

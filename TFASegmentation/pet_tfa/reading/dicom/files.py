@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -41,6 +41,7 @@ class DicomFile:
         open: Opens the file again.
         pixel_offset: Byte at which the header ends.
         member: The last part of its name, if it is in an archive.
+        archive: The path of that.
     """
 
     name: str
@@ -48,6 +49,7 @@ class DicomFile:
     open: Opener
     pixel_offset: int = 0
     member: str = ""
+    archive: str = ""
 
     @property
     def tags(self) -> Tags:
@@ -80,6 +82,16 @@ class Listing:
 
     name: str
     files: list[DicomFile]
+
+
+def place_of(files: Iterable[DicomFile]) -> str:
+    """The archive, or the deepest folder, that holds these files; empty if none does."""
+    try:
+        return os.path.commonpath(
+            {os.path.abspath(f.archive or Path(f.name).parent) for f in files}
+        )
+    except ValueError:
+        return ""
 
 
 def read_file(path: Path) -> DicomFile | None:
@@ -141,7 +153,7 @@ def list_archive(path: Path) -> Iterator[Listing]:
                 for member in members
                 if "/._" not in f"/{member.filename}"
             ]
-            yield Listing(str(path), [file for file in found if file is not None])
+            yield Listing(str(path), [replace(file, archive=str(path)) for file in found if file])
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise truncated(path) from error
 

@@ -10,7 +10,7 @@ import numpy as np
 from pet_tfa.errors import InputError
 from pet_tfa.grid import Grid
 from pet_tfa.reading.circumstances import with_circumstances
-from pet_tfa.reading.dicom.files import Listing
+from pet_tfa.reading.dicom.files import Listing, place_of
 from pet_tfa.reading.dicom.frames import Frame, frames_of
 from pet_tfa.reading.dicom.geometry import stack
 from pet_tfa.reading.dicom.lossy import worst_loss
@@ -78,6 +78,7 @@ def scan_from_listing(listing: Listing, wanted: str | None, overrides: SuvOverri
     source = DicomSource(
         tuple(frame.file.header for frame in frames),
         tuple(frame.index + 1 for frame in frames) if is_multiframe else None,
+        place_of(frame.file for frame in frames),
     )
     scan = Scan(values, grid, conversion.is_suv, conversion.note, tuple(warnings), source)
     return with_circumstances(scan, [frame.tags for frame in frames], overrides)

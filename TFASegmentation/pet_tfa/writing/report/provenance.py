@@ -38,6 +38,8 @@ def provenance(record: Record) -> Iterator[tuple[str, object]]:
         yield "Outlining them", f"A network estimates each voxel's fraction: {_named(model)}."
     if edited := [str(lesion["id"]) for lesion in record["lesions"] if lesion["edited"]]:
         yield "Edited by hand", f"Lesion{'s' * (len(edited) > 1)} {', '.join(edited)}."
+    if record["reviewed"]:
+        yield "Review", "A person has been through the lesions."
     if ct := record["ct"]:
         from pet_tfa.reading.anatomy.planning_ct import RELATIONS
 

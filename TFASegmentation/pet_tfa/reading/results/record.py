@@ -19,7 +19,10 @@ from pet_tfa.reading.suv.nuclides import nuclide_with
 from pet_tfa.writing.marks import FORMAT_NAME, FORMAT_VERSION
 
 _REQUIRED = ("mtv_ml", "x_mm", "y_mm", "z_mm")
-_OPTIONAL = ("suv_max", "suv_mean", "suv_peak", "sul_peak", "tlg_g", "confidence")
+_OPTIONAL = (
+    *("suv_max", "suv_mean", "suv_peak", "sul_peak", "tlg_g", "confidence"),
+    *("suv_mean_corrected", "tlg_corrected_g"),
+)
 _INTERVAL = ("mtv_low_ml", "mtv_high_ml")
 
 
@@ -51,7 +54,7 @@ def read_record(path: Path) -> Record:
             f"{path} is damaged, or was not written by `tfa estimate`{lack}. "
             "Estimate the scan again."
         ) from error
-    raise InputError(f"{path} was written by a newer version of pet-tfa. Update to compare it.")
+    raise InputError(f"{path} was written by a newer version of pet-tfa. Update to read it.")
 
 
 def _record(content: dict[str, Any], path: Path) -> Record:
@@ -61,9 +64,10 @@ def _record(content: dict[str, Any], path: Path) -> Record:
     settings = dict(content["settings"])
     if settings.get("liver_at") is not None:
         settings["liver_at"] = np.array(settings["liver_at"], float).reshape(3).tolist()
+    measures = {int(row["id"]): _measures(row) for row in rows}
     return Record(
         grid=Grid((slices, height, width), np.array(scan["index_to_lps"], float).reshape(4, 4)),
-        measures={int(row["id"]): _measures(row) for row in rows},
+        measures=measures,
         files=list(content["files"]),
         scan={
             "is_suv": bool(scan["is_suv"]),
@@ -81,7 +85,10 @@ def _record(content: dict[str, Any], path: Path) -> Record:
         },
         lesions={
             int(row["id"]): {
+                "found_by": str(row["found_by"]),
+                "confidence": measures[int(row["id"])].confidence,
                 "included": bool(row["included"]),
+                "mtv_interval_ml": _interval(measures[int(row["id"])]),
                 "flags": tuple(row.get("flags") or ()),
                 "name": str(row.get("name") or ""),
                 "edited": bool(row.get("edited")),
@@ -109,6 +116,11 @@ def _measures(row: dict[str, Any]) -> LesionMeasures:
         included=bool(row["included"]),
         **_numbers(row, _REQUIRED + _OPTIONAL + _INTERVAL),
     )
+
+
+def _interval(measures: LesionMeasures) -> tuple[float, float] | None:
+    low, high = measures.mtv_low_ml, measures.mtv_high_ml
+    return None if low is None or high is None else (low, high)
 
 
 def _numbers(entry: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
