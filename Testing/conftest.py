@@ -11,3 +11,7 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real scans are not in ../shared/data")
     return SHARED_DATA
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slicer", help="a Slicer's launcher, for the tests in the application")

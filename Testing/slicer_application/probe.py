@@ -14,6 +14,7 @@ import qt
 import slicer
 import vtk
 
+sys.path.append(str(Path(sys.argv[0]).resolve().parents[1]))
 FOLDER = Path(sys.argv[-1])
 window = slicer.util.mainWindow()
 pulse = {"last": time.monotonic(), "longest": 0.0, "answered": 0}
@@ -120,6 +121,36 @@ def layers(name):
 def rectangle(target):
     corner = target.mapToGlobal(qt.QPoint(0, 0))
     return corner.x(), corner.y(), corner.x() + target.width, corner.y() + target.height
+
+
+def is_in_sight(target):
+    return target.visibleRegion().boundingRect().height() == target.height
+
+
+def panel_width():
+    return window.findChild(qt.QDockWidget, "PanelDockWidget").width
+
+
+def chosen(role):
+    return panel().parameters.reference(role).GetName()
+
+
+def newest_pet():
+    nodes = slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")
+    return [n.GetName() for n in nodes if "PET" in n.GetName() and "TFA" not in n.GetName()][-1]
+
+
+def mip_direction():
+    renderer = view_widget("TFAMip").renderWindow().GetRenderers().GetFirstRenderer()
+    return renderer.GetActiveCamera().GetDirectionOfProjection()
+
+
+def show_spheres(count):
+    """A whole body with this many lesions, the first with a long name."""
+    from support.many_lesions import body_with_lesions
+    from support.slicer_scenes import add_estimate
+
+    add_estimate(panel().logic, body_with_lesions(count))
 
 
 def dialog_text():

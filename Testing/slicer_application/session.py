@@ -58,7 +58,8 @@ class Session:
             )
         self._log, self._log_read = Path(self.ask("slicer.app.currentLogFile()")), 0
         self.ask("use_own_dicom_database()")
-        self.log_trouble()
+        own_faults = [line for line in self.log_trouble() if re.search("TFA|pet_tfa", line)]
+        assert not own_faults, own_faults
 
     def close(self):
         with suppress(ProcessLookupError):
@@ -66,6 +67,15 @@ class Session:
         self.process.wait()
         self._screen.terminate()
         self._screen.communicate()
+
+    def quit(self):
+        """From the File menu. Returns the exit code."""
+        self.click_at(self.ask("on_screen(window.menuBar(), qt.QPoint(15, 8))"))
+        self.hands("key", "Up", "Return")
+        self.wait_until("dialog_text()")
+        place = self.ask("on_screen(widget('Exit (discard modifications)'))")
+        self.hands("mousemove", *place, "click", 1)
+        return self.process.wait(PATIENCE_S)
 
     def ask(self, *lines):
         """Run statements in Slicer, and give the value of the last line."""

@@ -1,4 +1,4 @@
-"""What release f354a4b saved and documented."""
+"""What releases 0.1.0 and 0.2.0 saved and documented."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import slicer
 
-from slicer_rig import mrml
+from slicer_rig import mrml, segment_editor
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL, lesions, rows
 from TFASegmentationLib.logic import SegmentationLogic
@@ -54,6 +54,33 @@ def test_a_released_scene_can_be_reviewed_saved_and_estimated_again(logic, settl
     logic.parameters.reference("points").RemoveNthControlPoint(0)
     settle()
     assert list(lesions(logic)) == [2]
+
+
+def test_a_reviewed_scene_of_0_2_0_opens_whole_and_its_review_goes_on(logic, settle, tmp_path):
+    """See make.py beside the scene."""
+    mrml.open_scene(SCENE.with_name("reviewed.mrb"))
+    settle()
+    assert not logic.pending
+    finish(logic.export(tmp_path))
+    folders = tmp_path, SCENE.with_name("export")
+    now, then = (json.loads((folder / "result.json").read_text()) for folder in folders)
+    assert [now[key] for key in ("lesions", "totals", "liver")] == [
+        then[key] for key in ("lesions", "totals", "liver")
+    ]
+
+    logic.parameters["resolution_mm"] = 6.5
+    finish(logic.estimate())
+    states = {key: (one.name, one.included, one.edited) for key, one in lesions(logic).items()}
+    assert states == {
+        1: ("Primary", True, False),
+        2: ("", False, False),
+        3: ("", True, True),
+        4: ("", True, False),
+    }
+    logic.edit(3)
+    segment_editor.paint((-50, -45, -25), 9, erase=True)
+    finish(logic.update())
+    assert lesions(logic)[3].ml < 0.7 * then["lesions"][2]["mtv_ml"]
 
 
 def test_the_released_script_works_and_its_points_replace_automatic_lesions(tmp_path):

@@ -42,6 +42,15 @@ def test_a_preset_fills_the_parameters_and_own_ones_survive_saving(simulator):
     assert ui.pixel_mm.enabled
 
 
+def test_a_preview_shows_no_outline_of_the_last_patient(logic, simulator, press, settle):
+    scenes.show_known_estimate(logic, scenes.add_pet())
+    press(simulator.ui.preview_button)
+    settle()
+    assert mrml.layers()[0] is not logic.results.scan.volume
+    display = logic.parameters.reference("contours").GetDisplayNode()
+    assert not display.GetVisibility("vtkMRMLSliceNodeRed")
+
+
 def test_a_preview_on_a_template_uses_the_users_scanner_and_replaces_the_last(
     application, simulator, press, tmp_path
 ):

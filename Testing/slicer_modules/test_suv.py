@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import slicer
@@ -6,8 +8,9 @@ from pet_tfa.errors import InputError
 from pet_tfa.reading import read_scan
 from slicer_rig import dicom, mrml
 from support import slicer_scenes as scenes
+from support.cohorts import write_image
 from support.dicom_builders import BQML_PER_SUV, write_pet_series
-from support.small_scan import GRID, SUV
+from support.small_scan import GRID, SUV, assert_same_in_space
 from TFASegmentationLib.process.service.scans import open_scan
 from TFASegmentationLib.scene.volumes import read_volume
 
@@ -35,6 +38,21 @@ def test_without_body_weight_suv_units_or_headers_suv_is_unknown(units):
     assert not scan.is_suv
     assert scan.units_note.startswith("SUV is unknown")
     assert (units or "no units") in scan.units_note
+
+
+def test_an_image_file_s_sidecar_gives_the_suv_of_the_command_line_also_after_saving(tmp_path):
+    path = write_image(tmp_path / "pet.nii.gz", SUV * 2000, GRID)
+    facts = {"Units": "Bq/mL", "InjectedRadioactivity": 200, "InjectedRadioactivityUnits": "MBq"}
+    facts |= {"BodyWeight": 100, "InjectionStart": 0, "ImageDecayCorrectionTime": 0}
+    facts |= {"ImageDecayCorrected": True, "TracerRadionuclide": "F18"}
+    (tmp_path / "pet.json").write_text(json.dumps(facts))
+    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", "PET")
+    node.AddDefaultStorageNode(str(path))
+    assert node.GetStorageNode().ReadData(node)
+
+    assert_same_in_space(scan_of(node))
+    mrml.save_and_reopen()
+    assert_same_in_space(scan_of(slicer.util.getNode("PET")))
 
 
 def test_what_the_user_declares_holds_for_one_volume_only(logic):

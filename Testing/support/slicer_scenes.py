@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from pet_tfa.grid import bounding_region
 from pet_tfa.result import Estimate, Lesion
+from pet_tfa.review import Review
 from TFASegmentationLib.control import viewing
 from TFASegmentationLib.process.service.scans import open_scan
 from TFASegmentationLib.records.record import Record
@@ -216,7 +217,7 @@ def show_known_estimate(logic, node, spheres=(BIG, SMALL), flags=()):
             Lesion(number, region, fraction[region], "detector", confidence, number == 1, interval)
         )
     lesions[1:] = [replace(lesion, flags=flags) for lesion in lesions[1:]]
-    estimate = Estimate(scan, tuple(lesions), {"name": "truth"})
+    estimate = Estimate(scan, tuple(lesions), {"name": "default"}, review=Review(detected=True))
     logic.choose_volume(node)
     logic.results.replace(Record.of(estimate, volume, {}, calibration))
     viewing.show_scan(logic.parameters)

@@ -17,7 +17,7 @@ from TFASegmentationLib.process.jobs import Job
 from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.record import Record
 from TFASegmentationLib.records.volume import Volume
-from TFASegmentationLib.scene import volumes
+from TFASegmentationLib.scene import space, volumes
 from TFASegmentationLib.scene.chosen import markups, open_case
 from TFASegmentationLib.scene.chosen.open_case import OpenCase
 from TFASegmentationLib.scene.drawn import layers, segments
@@ -57,7 +57,7 @@ def open_folder(
     )
     record = Record.from_json(reply["record"])
 
-    with slicer.util.RenderBlocker(), slicer.util.NodeModify(parameters.node):
+    with space.one_render(), slicer.util.NodeModify(parameters.node):
         last = open_case.current()
         scan = open_case.add_nodes(folder, pet, record.estimate.scan.is_suv, ct)
         scan["detect"] = record.review.detected

@@ -36,7 +36,7 @@ def jump_to_first(results: Results) -> None:
 def show_scan(parameters: SegmentationParameters) -> None:
     """Have the views show the chosen scan, its map and isocontours as the toggles say."""
     scan = parameters.scan
-    with slicer.util.RenderBlocker():
+    with space.one_render():
         layers.show_map(scan, False)
         layers.show_scan(scan, catalog.strangers(scan.volume))
         layers.show_map(scan, parameters["show_map"])
@@ -48,7 +48,7 @@ def show_scan(parameters: SegmentationParameters) -> None:
 def show_ct(parameters: SegmentationParameters, last: slicer.vtkMRMLVolumeNode | None) -> None:
     """Fuse the CT that has just been chosen, in place of the last."""
     if (scan := parameters.scan).volume:
-        with slicer.util.RenderBlocker():
+        with space.one_render():
             layers.show_map(scan, False)
             layers.show_ct(scan, last)
             layers.show_map(scan, parameters["show_map"])
@@ -71,7 +71,7 @@ def show_estimate(workspace: Workspace, results: Results) -> Job[None]:
         layers.show_only(parameters.scan)
         return
     top = yield from window_top(workspace, results)
-    with slicer.util.RenderBlocker():
+    with space.one_render():
         show_scan(parameters)
         jump_to_first(results)
         if pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel():
@@ -119,7 +119,7 @@ def frame(workspace: Workspace) -> Job[None]:
         yield from show_layout(workspace)
         return
     top = yield from window_top(workspace, results)
-    with slicer.util.RenderBlocker():
+    with space.one_render():
         layout.set_window(results.scan.volume, top)
         layout.fit_views()
         jump_to_first(results)

@@ -75,7 +75,7 @@ class Child:
     @property
     def exit_code(self) -> int | None:
         """None while it runs. Where SIGCHLD is ignored, the system tells 0 for any end."""
-        if (code := self._process.poll()) != 0:
+        if (code := self._process.poll()) != 0 or not self.folder.exists():
             return code
         return 1 if (own := lifeline.own_exit_code(self.folder)) is None else own
 

@@ -6,6 +6,8 @@ resampled, and outputs are put under the volume's transform.
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 import slicer
 import vtk
@@ -102,9 +104,14 @@ def swap_ras_and_lps(points: ArrayLike) -> np.ndarray:
     return np.asarray(points, float) @ _SWAP_RAS_AND_LPS[:3, :3]
 
 
+def one_render() -> AbstractContextManager:
+    """The views, if there is an application, are drawn once at the end and not at each change."""
+    return slicer.util.RenderBlocker() if hasattr(slicer, "app") else nullcontext()
+
+
 def jump_views(point_ras: tuple[float, ...]) -> None:
     """Centre every slice view on a point of the world."""
-    with slicer.util.RenderBlocker():
+    with one_render():
         slicer.modules.markups.logic().JumpSlicesToLocation(*point_ras, True)
 
 

@@ -15,6 +15,7 @@ from pet_tfa.errors import InputError
 from pet_tfa.reading.paths import PathLike, reading
 from pet_tfa.reading.results import source_images
 from pet_tfa.reading.results.record import read_record
+from pet_tfa.reading.results.result_folder import read_results
 from pet_tfa.result import Estimate
 from pet_tfa.review.choices import signed_off
 from pet_tfa.writing import results
@@ -115,7 +116,8 @@ def save_case(
                 f"{folder} was saved by someone else, or changed, since it was opened. Nothing was "
                 "written. Export your review to another folder, or open the case again."
             )
-        if not read_record(folder / "result.json").grid.matches(scan.grid):
+        is_in_place = read_record(folder / "result.json").grid.matches(scan.grid)
+        if not is_in_place or (stamp is None and _has_another_image(folder, estimate)):
             raise InputError(f"{folder} holds the result of another scan, or the PET was moved.")
         stored_batch.protect(folder.parent)
 
@@ -149,6 +151,12 @@ def with_sources(
 def case_stamp(folder: PathLike) -> str:
     """A text that changes whenever the result in a folder does; see ``save_case``."""
     return stamp_of(Path(folder))
+
+
+def _has_another_image(folder: Path, estimate: Estimate) -> bool:
+    with suppress(InputError):  # Saving mends a damaged one.
+        return read_results(folder).scan.checksum() != estimate.scan.checksum()
+    return False
 
 
 def _state(folder: Path, failure: str) -> CaseState:

@@ -43,12 +43,15 @@ def deleted(estimate: Estimate, ids: Collection[int]) -> Estimate:
     review, targets = review_of(estimate), tuple(map(estimate.lesion, ids))
     kept = [lesion for lesion in estimate.lesions if lesion not in targets]
     needed, steps = {lesion.id for lesion in kept}, list[Step]()
+    meant = list(targets)
     for step in reversed(review.steps):
         if is_needed := any(lesion.id in needed for lesion in step.after):
             needed |= {lesion.id for lesion in step.before}
         if is_needed or not step.after or step.kind not in PROMPT_KINDS:
             steps.insert(0, step)
-    steps.append(Step(DELETE, before=targets, meant=targets))
+        else:  # What the prompt took the place of would come back without it.
+            meant += [one for one in step.before if not any(shapes.shared(one, k) for k in kept)]
+    steps.append(Step(DELETE, before=targets, meant=tuple(meant)))
     ticks = {key: tick for key, tick in review.ticks.items() if key not in ids}
     return revised(estimate, kept, replace(review, steps=tuple(steps), ticks=ticks))
 

@@ -129,7 +129,9 @@ class Replay:
             near = [each for each in negatives if each.reaches(step)]
             refused = {key for key, tick in self.ticks.items() if not tick}
             if not is_new:  # Ticks have changed since, so it takes in what it took in before.
-                refused = self._names.keys() - {lesion.id for lesion in step.before}
+                then = {lesion.id: lesion.included for lesion in step.before}
+                refused = self._names.keys() - then.keys()
+                lesions = [replace(x, included=True) if then.get(x.id) else x for x in lesions]
             return adding.add(step, lesions, self._prompts, near, refused, finder)
         if step.kind == NOT_TUMOR:
             at = [each.mm for each in self.steps if each.kind == TUMOR]

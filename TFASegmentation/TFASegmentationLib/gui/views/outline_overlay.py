@@ -16,6 +16,7 @@ from pet_tfa.result import Estimate, Lesion
 from pet_tfa.review.lattice import Lattice
 from pet_tfa.review.shapes import fingerprint
 from TFASegmentationLib.gui.views import widgets
+from TFASegmentationLib.scene import space
 from TFASegmentationLib.scene.drawn import mip, segments, view_lines
 from TFASegmentationLib.scene.drawn.outlines import LEVEL_KEYS, LISTED_ROLES, segment_id
 from TFASegmentationLib.scene.drawn.results import Results
@@ -58,7 +59,7 @@ class OutlineOverlay:
         for name, widget in present.items():
             if name not in self._views:
                 self._views[name] = _View(widget, self)
-            with slicer.util.RenderBlocker():
+            with space.one_render():
                 self._views[name].take_over(taken)
             if is_new:
                 widget.scheduleRender()

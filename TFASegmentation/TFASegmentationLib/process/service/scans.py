@@ -12,7 +12,6 @@ from pet_tfa.grid import Grid
 from pet_tfa.reading import SuvOverrides, read_scan, scan_from_dicom_files
 from pet_tfa.reading.values import looks_like_ct, replace_non_finite, value_warnings
 from pet_tfa.scan import Scan
-from TFASegmentationLib.process.service import cases
 from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.volume import SUV_UNITS, Volume, reverse_slices
 
@@ -108,6 +107,8 @@ def _from_files(
     files = "source file" if volume.source else "DICOM files"
     try:
         if volume.source and Path(volume.source).is_dir():
+            from TFASegmentationLib.process.service import cases
+
             scan = cases.stored(volume.source).estimate.scan
         elif volume.source:
             scan = read_scan(volume.source, overrides=overrides)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import slicer
 
+from TFASegmentationLib.scene import space
 from TFASegmentationLib.scene.drawn import layers, mip
 from TFASegmentationLib.scene.scan_state import ScanState
 
@@ -52,7 +53,7 @@ def show(scan: ScanState, top: float) -> None:
     if not is_shown():
         node.SetViewArrangement(LAYOUT_ID)
         slicer.app.processEvents()  # New views get their size, and their sliders send them to 0.
-    with slicer.util.RenderBlocker():
+    with space.one_render():
         layers.colour(scan)
         for logic in _slice_logics():
             if logic.GetSliceNode().GetLayoutName() in _PLANES:
@@ -60,7 +61,7 @@ def show(scan: ScanState, top: float) -> None:
                 logic.FitSliceToBackground()
         set_window(scan.volume, top)
     slicer.app.processEvents()
-    with slicer.util.RenderBlocker():
+    with space.one_render():
         widget = slicer.app.layoutManager().viewWidget(mip.view_node())
         mip.show(scan.volume, widget.width / widget.height if widget else 1.0)
         mip.set_window(scan.volume, top)

@@ -173,7 +173,7 @@ class Results:
     def _show(self, text: str, as_edited: Mapping[int, Edit] | None = None) -> None:
         """Scores and changes would be out of date, so they go."""
         scan, record = self.scan, _parsed(text)
-        with slicer.util.RenderBlocker(), slicer.util.NodeModify(scan.node):
+        with space.one_render(), slicer.util.NodeModify(scan.node):
             scan.set_text("record", text)
             for role in (*COMPARISON_ROLES, "change_table"):
                 scan.remove_own_node(role)

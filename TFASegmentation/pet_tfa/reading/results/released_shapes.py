@@ -74,8 +74,11 @@ def _ball(lesion: LesionMeasures, grid: Grid) -> tuple[Region, np.ndarray]:
     block = grid.crop(region)
     points_mm = block.to_lps(np.moveaxis(np.indices(block.shape), 0, -1))
     distance_mm = np.linalg.norm(points_mm - lesion.position_mm, axis=-1)
-    depth_mm = max(radius_mm, distance_mm.min()) - distance_mm
-    return region, np.clip(depth_mm / grid.spacing_mm.mean() + 0.5, 0, 1).astype(np.float32)
+    voxel_mm, wanted = grid.spacing_mm.mean(), lesion.mtv_ml / grid.voxel_ml
+    radii_mm = np.linspace(0, distance_mm.max() + voxel_mm, 200)
+    sizes = [np.clip((each - distance_mm) / voxel_mm, 0, 1).sum() for each in radii_mm]
+    ball = np.clip((np.interp(wanted, sizes, radii_mm) - distance_mm) / voxel_mm, 0, 1)
+    return region, ball.astype(np.float32)
 
 
 def _voxel(lesion: LesionMeasures, grid: Grid) -> tuple[int, ...]:
