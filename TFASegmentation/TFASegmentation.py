@@ -56,6 +56,9 @@ class TFASegmentationWidget(ScriptedLoadableModuleWidget):
     def enter(self) -> None:
         self.panel.enter()
 
+    def exit(self) -> None:
+        self.panel.exit()
+
     def cleanup(self) -> None:
         self.panel.cleanup()
 

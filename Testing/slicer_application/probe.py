@@ -135,6 +135,16 @@ def chosen(role):
     return panel().parameters.reference(role).GetName()
 
 
+def hidden_outlines():
+    nodes = filter(None, map(panel().parameters.reference, ("contours", "left_out")))
+    return [
+        key
+        for node in nodes
+        for key in node.GetSegmentation().GetSegmentIDs()
+        if key.startswith("mtv") and not node.GetDisplayNode().GetSegmentVisibility(key)
+    ]
+
+
 def newest_pet():
     nodes = slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")
     return [n.GetName() for n in nodes if "PET" in n.GetName() and "TFA" not in n.GetName()][-1]

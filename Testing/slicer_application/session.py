@@ -22,8 +22,10 @@ PATIENCE_S = 180
 _TROUBLE = re.compile(r"^\[(WARNING|CRITICAL|ERROR|FATAL)\]|Traceback|Unable to find subject hier")
 _SLICERS_OWN = re.compile(
     r"/DICOMLib/|DICOMScalarVolumePlugin|ImageSeriesReader|gdcm| de is: |\(unknown:0\) -\s*$"
+    r"|W: processing PET image|vtkTransformPolyDataFilter.* No input data"
 )
-"""What it says of uneven slices and private DICOM elements."""
+"""What it says without us: of uneven slices, private DICOM elements, a PET's thumbnail, and under
+VTK 9.3 of a brush stroke that some view does not cut."""
 
 
 class Session:
@@ -197,6 +199,21 @@ class Session:
         if self.ask(asks):  # Uneven slices.
             self.click("OK")
             self.wait_until(is_done)
+
+    def run_batch(self, scans, out):
+        """In a second Slicer, without a window."""
+        script = MODULES[0] / "TFASegmentationLib" / "batch.py"
+        words = ["--no-splash", "--no-main-window", "--python-script", script, "--", scans]
+        with (self.folder / "batch.txt").open("wb") as output:
+            command = [self.launcher, *words, "-o", out]
+            code = subprocess.call(command, env=self.environment, stdout=output, stderr=output)
+        assert code == 0, (self.folder / "batch.txt").read_text()
+
+    def open_results(self, folder):
+        self.open_module("TFASegmentation")
+        self.click("case_section")
+        self.click("open_results_button")
+        self.give_path(folder)
 
     def _focus(self):
         """There is no window manager to do this."""

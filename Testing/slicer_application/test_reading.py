@@ -4,14 +4,12 @@ Each test ends by checking Slicer's log; see the fixture `user`.
 """
 
 import json
-import subprocess
 
 import numpy as np
 import pydicom
 import pytest
 
 from slicer_application.patients import write_patient
-from slicer_application.session import MODULES, PATIENCE_S
 from support.cohorts import contents, read_rows
 from TFASegmentationLib.scene.drawn import colours
 
@@ -37,6 +35,7 @@ def assert_shown_on(user, lesion):
         assert user.ask(f"layers({view!r})") == user.ask("[chosen('ct'), chosen('volume')]")
     assert pixels_in(user, "TFAMip", (0.8, 0.8, 0.8)) > 3000, "The MIP is blank"
     assert user.ask("panel_width()") < WIDEST_PANEL_PX
+    assert user.ask("hidden_outlines()") == []
 
 
 def estimate(user, folder):
@@ -65,16 +64,15 @@ def work_on_the_mip(user):
     assert added["ras"] == pytest.approx(second["ras"], abs=2)
     assert added["ml"] == pytest.approx(second["ml"], rel=0.15)
 
-    user.press("ctrl+z", "x")
-    user.click_in("TFAMip", listed(user)[1]["ras"])
-    assert listed(user)[1]["ml"] < 30 or not listed(user)[1]["included"]
+    user.press("ctrl+z", "ctrl+z", "x")
+    user.click_in("TFAMip", second["ras"])
+    assert not listed(user)[2]["included"] or listed(user)[2]["ml"] < 0.9 * second["ml"]
     user.click_at((left + 20, top + 20), button=3)
-    user.press("ctrl+z", "ctrl+z")
+    user.press("ctrl+z")
     assert listed(user)[2] == second
 
 
 def paint_undo_and_redo(user):
-    user.click_row(0)
     user.click("Edit")
     user.click("Paint")
     volumes_ml, centre = [listed(user)[1]["ml"]], np.array(listed(user)[1]["ras"])
@@ -127,24 +125,12 @@ def save_and_reopen(user, path):
     assert_shown_on(user, before[1])
 
 
-def run_batch(user, scans, out, *options):
-    script = MODULES[0] / "TFASegmentationLib" / "batch.py"
-    words = ["--no-splash", "--no-main-window", "--python-script", script, "--", scans, "-o", out]
-    done = subprocess.run(
-        [user.launcher, *words, *options],
-        env=user.environment,
-        capture_output=True,
-        timeout=PATIENCE_S,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
 def test_two_patients_are_read_from_import_to_quit(user, tmp_path):
     first = write_patient(tmp_path / "first", "First")
     second = write_patient(tmp_path / "second", "Second", shift_mm=40)
     estimate(user, first)
-    work_on_the_mip(user)
     paint_undo_and_redo(user)
+    work_on_the_mip(user)
     rename_while_busy(user)
     export(user, tmp_path / "first results", "First")
     save_and_reopen(user, tmp_path / "scene.mrb")
@@ -161,12 +147,9 @@ def test_a_batch_of_three_is_corrected_and_saved_case_by_case(user, tmp_path):
         write_patient(tmp_path / "scans" / name, name, shift_mm=40 * number)
     rows = [f"{name},{name}/pet,{name}/ct" for name in names]
     (tmp_path / "scans" / "list.csv").write_text("\n".join(["case,scan,ct", *rows]))
-    run_batch(user, tmp_path / "scans" / "list.csv", out)
+    user.run_batch(tmp_path / "scans" / "list.csv", out)
 
-    user.open_module("TFASegmentation")
-    user.click("case_section")
-    user.click("open_results_button")
-    user.give_path(out)
+    user.open_results(out)
     user.click("PET/CT layout")
     totals_ml = {}
     for number, name in enumerate(names):
@@ -174,8 +157,11 @@ def test_a_batch_of_three_is_corrected_and_saved_case_by_case(user, tmp_path):
         assert_shown_on(user, listed(user)[1])
         user.click_row(number + 1, x=10)
         totals_ml[name] = ticked_ml(user)
-        user.press("n" if number == 0 else "s")
-        user.click("Save") if number == 0 else user.press("n")
+        if number == 0:
+            user.press("n")
+            user.click("Save")  # It asks.
+        else:
+            user.press("s", "n")
 
     table = read_rows(out / "cohort.csv")
     assert {row["case"]: float(row["mtv_ml"]) for row in table} == pytest.approx(totals_ml)

@@ -296,6 +296,13 @@ def test_a_tick_made_while_a_job_runs_counts_once_it_has_ended(
     assert [lesion.included for lesion in lesions(logic).values()] == [False, True]
 
 
+def test_the_first_edit_after_entering_the_module_paints_the_selected_lesion(panel, logic, press):
+    panel.enter()
+    scenes.show_known_estimate(logic, scenes.add_pet())
+    press(panel.ui.edit_button)
+    assert list(segment_names(logic.parameters.reference("draft"))) == ["mtv-1"]
+
+
 def test_a_contour_painted_in_segment_editor_is_followed_by_map_table_and_export(
     application, panel, logic, three, settle, press, tmp_path
 ):

@@ -92,6 +92,11 @@ class Workspace:
         self._memories.pop(volume, None)
 
     def _forget_scans(self, *_event: object) -> None:
+        # Slicer's slice controllers turn to each segmentation as the last one goes, and log an
+        # error for each of its segments.
+        for node in (node for scan in ScanState.all() for node in scan.drawn_nodes()):
+            if display := node.GetDisplayNode():
+                display.DisableModifiedEventOn()
         self._memories.clear()
         forget_records()
         if self.worker.pid:

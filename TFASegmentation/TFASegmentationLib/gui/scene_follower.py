@@ -32,7 +32,8 @@ class SceneFollower:
     ) -> None:
         self._panel, self._logic, self._estimate = panel, logic, estimate
         self._tried: object = None
-        self._is_dragging = self._is_done_editing = False
+        self._is_dragging = False
+        self._done_with: object = None
         self._timer = qt.QTimer(panel.widget)
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self._follow_scene)
@@ -67,8 +68,12 @@ class SceneFollower:
 
     def end_editing(self) -> None:
         """Put the draft away, once its last stroke has been taken in."""
-        self._is_done_editing = True
+        self._done_with = self._logic.results.scan.reference("draft")
         self.follow_now()
+
+    def go_on_editing(self) -> None:
+        """Take back ``end_editing``, if it has not been carried out."""
+        self._done_with = None
 
     def _follow_soon(self, *_event: object) -> None:
         if not self.is_waiting and not slicer.mrmlScene.IsBatchProcessing():
@@ -78,7 +83,6 @@ class SceneFollower:
         self._follow_soon()
 
     def _on_editor_changed(self, *_event: object) -> None:
-        self._is_done_editing = False
         if editor.lesion_at_hand(self._logic.results.scan):
             self.follow_now()
 
@@ -115,14 +119,14 @@ class SceneFollower:
 
     def _mind_the_draft(self) -> None:
         results = self._logic.results
-        if self._is_done_editing:
+        if self._done_with and self._done_with is results.scan.reference("draft"):
             results.outlines.close_draft()
         elif lesion_id := editor.lesion_at_hand(results.scan):
             widget = slicer.util.getModuleWidget(editor.MODULE_NAME).editor
             tool = widget.mrmlSegmentEditorNode().GetActiveEffectName()
             self._logic.edit(lesion_id)
             widget.setActiveEffectByName(tool)
-        self._is_done_editing = False
+        self._done_with = None
 
     def _update(self) -> Job[str]:
         last = self._logic.results.record

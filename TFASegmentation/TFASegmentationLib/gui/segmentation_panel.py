@@ -70,6 +70,10 @@ class SegmentationPanel(Panel):
             with suppress(InputError):  # "Estimate TFA" will report it.
                 self.logic.warm_up()
 
+    def exit(self) -> None:
+        """Slicer switches to another module, which may be Segment Editor."""
+        self.follower.go_on_editing()
+
     def cleanup(self) -> None:
         super().cleanup()
         self.review.close()

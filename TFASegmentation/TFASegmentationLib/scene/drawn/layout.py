@@ -51,8 +51,10 @@ def show(scan: ScanState, top: float) -> None:
     if (node := register()) is None:
         return
     if not is_shown():
-        node.SetViewArrangement(LAYOUT_ID)
-        slicer.app.processEvents()  # New views get their size, and their sliders send them to 0.
+        with space.one_render():
+            node.SetViewArrangement(LAYOUT_ID)
+            slicer.app.processEvents()  # New views get their size, and are sent to 0 mm.
+        slicer.app.processEvents()  # Each step takes a while, and the window goes on between them.
     with space.one_render():
         layers.colour(scan)
         for logic in _slice_logics():
