@@ -33,7 +33,9 @@ def write_whole_body(folder):
         for name in ("pet-suv", "ct")
     )
     spacing = np.multiply(ct.GetSpacing(), ct.GetSize()) / (size := (512, 512, ct.GetDepth()))
-    ct = sitk.Resample(ct, size, outputOrigin=ct.GetOrigin(), outputSpacing=spacing, defaultPixelValue=-1000)
+    ct = sitk.Resample(
+        ct, size, outputOrigin=ct.GetOrigin(), outputSpacing=spacing, defaultPixelValue=-1000
+    )
     images = [(sitk.GetArrayFromImage(each), Grid.from_image(each)) for each in (pet, ct)]
     return write_study(folder, "Whole body", *images)
 
@@ -47,7 +49,9 @@ def freeze_s(user, act, *arguments):
 def time_reading(user, name, folder):
     user.import_dicom(folder)
     user.open_module("TFASegmentation")
-    freezes = {button: freeze_s(user, user.click, button) for button in ("Estimate TFA", "PET/CT layout")}
+    freezes = {
+        button: freeze_s(user, user.click, button) for button in ("Estimate TFA", "PET/CT layout")
+    }
     ticks = [freeze_s(user, user.click_row, row, 10) for row in (0, 0, 4, 4, 1, 1)]
     lesion = user.ask("lesions()")[0]
     freezes["select"] = freeze_s(user, user.click_in, "TFAMip", lesion["ras"])
@@ -58,7 +62,13 @@ def time_reading(user, name, folder):
     freezes["delete"] = freeze_s(user, user.press, "d")
     user.press("a")
     freezes["add"] = freeze_s(user, user.click_in, "TFAMip", lesion["ras"])
-    print(f"{name}, {len(user.ask('lesions()'))} rows, panel {user.ask('panel_width()')} px")
+    freezes["edit"] = freeze_s(user, user.click, "Edit")
+    freezes["brush"] = freeze_s(user, user.click, "Paint")
+    freezes["stroke"] = freeze_s(
+        user, user.click_in, "TFAAxial", np.add(lesion["ras"], (25, 0, 0)).tolist()
+    )
+    freezes["back"] = freeze_s(user, user.open_module, "TFASegmentation")
+    print(f"{name}, {len(user.ask('lesions()'))} rows")
     print(f"  scrolling with outlines over without: {min(ratios):.2f} to {max(ratios):.2f}")
     print(f"  a tick: {min(ticks):.2f} to {max(ticks):.2f} s")
     print("  freezes:", ", ".join(f"{act} {each:.2f} s" for act, each in freezes.items()))
@@ -97,7 +107,10 @@ def time_cases(user, body):
         each = [seconds for is_hurried, seconds in times if is_hurried == wanted]
         print(f"The next case, {title}: {min(each):.2f} to {max(each):.2f} s")
     print(f"  longest freeze {max(freezes):.2f} s")
-    print("  MB of Slicer and worker, most in each 10 cases:", [np.max(part, 0).tolist() for part in np.array_split(memories, 3)])
+    print(
+        "  MB of Slicer and worker, most in each 10 cases:",
+        [np.max(part, 0).tolist() for part in np.array_split(memories, 3)],
+    )
 
 
 def main(launcher, size, only):

@@ -9,6 +9,7 @@ import numpy as np
 import pydicom
 import pytest
 
+from pet_tfa.measurement.levels import LEVELS
 from slicer_application.patients import write_patient
 from support.cohorts import contents, read_rows
 from TFASegmentationLib.scene.drawn import colours
@@ -46,6 +47,9 @@ def estimate(user, folder):
     user.click("Estimate TFA")
     user.click("PET/CT layout")
     assert_shown_on(user, listed(user)[1])
+    for is_on in (True, False):
+        user.press("i")
+        assert (pixels_in(user, "TFAAxial", LEVELS[0].color) > 15) == is_on
 
 
 def work_on_the_mip(user):
@@ -68,6 +72,7 @@ def work_on_the_mip(user):
     user.click_in("TFAMip", second["ras"])
     assert not listed(user)[2]["included"] or listed(user)[2]["ml"] < 0.9 * second["ml"]
     user.click_at((left + 20, top + 20), button=3)
+    assert user.ask("qt.QApplication.activePopupWidget()") is None
     user.press("ctrl+z")
     assert listed(user)[2] == second
 
@@ -85,6 +90,7 @@ def paint_undo_and_redo(user):
         assert listed(user)[1]["ml"] == pytest.approx(volumes_ml[index]), button
     user.open_module("TFASegmentation")
     assert listed(user)[1]["edited"]
+    assert user.ask("hidden_outlines()") == []
 
 
 def rename_while_busy(user):
@@ -170,7 +176,9 @@ def test_a_batch_of_three_is_corrected_and_saved_case_by_case(user, tmp_path):
     for name in names:
         assert pydicom.dcmread(out / name / "rtstruct-ct.dcm").PatientID == name
         others = [other.encode() for other in names if other != name]
-        texts = [text for key, text in contents(out / name).items() if key.endswith((".json", ".csv"))]
+        texts = [
+            text for key, text in contents(out / name).items() if key.endswith((".json", ".csv"))
+        ]
         assert not any(b"/" + other + b"/" in text for other in others for text in texts)
 
 

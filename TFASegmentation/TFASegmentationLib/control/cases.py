@@ -44,7 +44,7 @@ def unsaved(workspace: Workspace) -> str:
 def open_folder(
     workspace: Workspace, folder: str | Path, listing: str | Path | None, discard: bool
 ) -> Job[list[str]]:
-    folder, parameters = Path(folder).resolve(), workspace.parameters
+    folder = Path(folder).resolve()
     given_up = _progress(workspace) if discard else None
     reply = yield from workspace.worker.ask(
         "open_case", {}, folder=str(folder), also_in=open_case.places_in_database(folder)
@@ -52,39 +52,43 @@ def open_folder(
     if _progress(workspace) != given_up and (loss := unsaved(workspace)):
         raise InputError(f"{loss} Save it, or discard them.")
     pet, ct = (
-        reply[key] and Volume.from_json(reply[key], workspace.worker.folder)
+        reply[key] and Volume.from_json(reply[key], workspace.worker.folder, is_brief=True)
         for key in ("pet", "ct")
     )
     record = Record.from_json(reply["record"])
 
-    with space.one_render(), slicer.util.NodeModify(parameters.node):
-        last = open_case.current()
-        scan = open_case.add_nodes(folder, pet, record.estimate.scan.is_suv, ct)
-        scan["detect"] = record.review.detected
-        scan["resolution_mm"] = record.estimate.settings.get("resolution_mm") or 0.0
-        if (model := record.review.model) in SHIPPED_MODELS or Path(model).is_file():
-            parameters["model"] = model
-        layers.colour(scan)
-        parameters.choose(scan.volume)
-        if last:
-            workspace.forget(last.volume)
-            open_case.remove_nodes(last)
-
-        volume = volumes.read_volume(scan.volume)
-        step = 1 if volume.grid.matches(pet.grid) else -1
-        record = replace(
-            record,
-            volume_checksum=volume.checksum,
-            volume_grid=volume.grid,
-            calibration=Calibration(step),
-        )
-        markups.restore(scan, record.review.prompts, (record.liver or {}).get("at"))
-        workspace.results_of(scan.volume).replace(record)
-        OpenCase(str(folder), str(Path(listing or folder).resolve()), reply["stamp"]).store(scan)
-        viewing.show_scan(parameters)
-    yield 1.0, "Drawing"
-    yield from viewing.frame(workspace)
+    case = OpenCase(str(folder), str(Path(listing or folder).resolve()), reply["stamp"])
+    with space.one_render():
+        with slicer.util.NodeModify(workspace.parameters.node):
+            _exchange(workspace, case, record, pet, ct)
+        yield from viewing.frame(workspace)
     return reply["warnings"]
+
+
+def _exchange(
+    workspace: Workspace, case: OpenCase, record: Record, pet: Volume, ct: Volume | None
+) -> None:
+    last, parameters = open_case.current(), workspace.parameters
+    scan = open_case.add_nodes(Path(case.folder), pet, record.estimate.scan.is_suv, ct)
+    scan["detect"] = record.review.detected
+    scan["resolution_mm"] = record.estimate.settings.get("resolution_mm") or 0.0
+    if (model := record.review.model) in SHIPPED_MODELS or Path(model).is_file():
+        parameters["model"] = model
+    layers.colour(scan)
+    parameters.choose(scan.volume)
+    if last:
+        workspace.forget(last.volume)
+        open_case.remove_nodes(last)
+
+    volume = volumes.read_volume(scan.volume)
+    calibration = Calibration(1 if volume.grid.matches(pet.grid) else -1)
+    record = replace(
+        record, volume_checksum=volume.checksum, volume_grid=volume.grid, calibration=calibration
+    )
+    markups.restore(scan, record.review.prompts, (record.liver or {}).get("at"))
+    workspace.results_of(scan.volume).replace(record)
+    case.store(scan)
+    viewing.show_scan(parameters)
 
 
 def read_ahead(workspace: Workspace, folder: str | Path) -> None:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import slicer
 
+from pet_tfa.review.lattice import Lattice
 from pet_tfa.review.steps import BOX, Step, not_among
 from TFASegmentationLib.scene.chosen import boxes, markups
-from TFASegmentationLib.scene.drawn import editor
+from TFASegmentationLib.scene.drawn import editor, segments
 from TFASegmentationLib.scene.drawn.results import Results
 
 
@@ -36,4 +40,16 @@ def paint(results: Results, lesion_id: int) -> slicer.vtkMRMLSegmentEditorNode:
     estimate = results.estimated().estimate
     markups.stop_placing(results.scan)
     results.outlines.open_draft(estimate.lesion(lesion_id), estimate.scan.grid)
-    return editor.select(results.scan, lesion_id)
+    with opening_editor(results):
+        return editor.select(results.scan, lesion_id)
+
+
+@contextmanager
+def opening_editor(results: Results) -> Iterator[None]:
+    """Let Segment Editor take up the draft on the scan's grid: on the fine one, it takes seconds."""
+    draft, grid = results.scan.reference("draft"), results.estimated().estimate.scan.grid
+    segments.set_paint_grid(draft, grid)
+    try:
+        yield
+    finally:
+        segments.set_paint_grid(draft, Lattice.of(grid).grid)

@@ -57,14 +57,16 @@ def show_ct(parameters: SegmentationParameters, last: slicer.vtkMRMLVolumeNode |
 def confine(scan: ScanState) -> None:
     """Keep a scan's outlines, and its MIP, away from the images of another."""
     if pet := scan.volume:
-        layers.confine(scan.drawn_nodes(), pet, catalog.strangers(pet))
-        mip.show_only(None if catalog.shown_in_place_of(pet) else pet)
+        is_displaced = bool(catalog.shown_in_place_of(pet))
+        also_out_of = [mip.VIEW_NAME] * is_displaced
+        layers.confine(scan.drawn_nodes(), pet, catalog.strangers(pet), also_out_of)
+        mip.show_only(None if is_displaced else pet)
 
 
 def show_estimate(workspace: Workspace, results: Results) -> Job[None]:
     """Show a new estimate, unless another scan has been chosen meanwhile.
 
-    A window that Slicer chose by itself gives way to the one in SUV.
+    The window is set in the PET/CT layout, and in place of one that Slicer chose by itself.
     """
     parameters, pet = workspace.parameters, results.scan.volume
     if pet is not parameters.scan.volume:
@@ -74,8 +76,14 @@ def show_estimate(workspace: Workspace, results: Results) -> Job[None]:
     with space.one_render():
         show_scan(parameters)
         jump_to_first(results)
-        if pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel():
+        if layout.is_shown() or (
+            pet.GetDisplayNode() and pet.GetDisplayNode().GetAutoWindowLevel()
+        ):
             layout.set_window(pet, top)
+    if layout.is_shown() and not mip.exists(pet):  # The layout outlives a scene.
+        parameters["show_isocontours"] = False
+        layers.show_isocontours(results.scan, False)
+        yield from show_layout(workspace)
 
 
 def under_ray(

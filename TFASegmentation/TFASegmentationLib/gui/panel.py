@@ -37,7 +37,7 @@ class Panel(slicer.util.VTKObservationMixin):
         self._roles = roles
         self._job: Job[str] | None = None
         self._waiting: deque[Callable[[], object]] = deque()
-        self._watched: dict[Callable, set[tuple[Any, int]]] = {}
+        self._watched: dict[Callable, dict[tuple[Any, int], int]] = {}
         self._refreshing = self._removing_node = False
         self._timer = qt.QTimer(self.widget)
         self._timer.interval = round(1000 * POLL_INTERVAL_S)
@@ -74,7 +74,8 @@ class Panel(slicer.util.VTKObservationMixin):
         self.cancel()
         self._refresh_timer.stop()
         self.removeObservers()
-        self._watched.clear()
+        for method in self._watched:
+            self.watch([], [], method)
         for role in self._roles:
             getattr(self.ui, role).blockSignals(True)
 
@@ -132,14 +133,16 @@ class Panel(slicer.util.VTKObservationMixin):
         self._refresh_timer.start(0)
 
     def watch(self, nodes: Iterable[Any], events: Iterable[int], method: Callable) -> None:
-        """Have a method follow these nodes, and no others. None among them is passed over."""
+        """Have a method follow these nodes, and no others. None among them is passed over.
+
+        Slicer's mixin would hold on to each node that it has ever observed, with its voxels.
+        """
         wanted = set(itertools.product(filter(None, nodes), events))
-        present = self._watched.setdefault(method, set())
-        for node, event in present - wanted:
-            self.removeObserver(node, event, method)
-        for node, event in wanted - present:
-            self.addObserver(node, event, method)
-        self._watched[method] = wanted
+        tags = self._watched.setdefault(method, {})
+        for node, event in tags.keys() - wanted:
+            node.RemoveObserver(tags.pop((node, event)))
+        for node, event in wanted - tags.keys():
+            tags[node, event] = node.AddObserver(event, method)
 
     def show_state(self) -> None:
         """Fill the combo boxes, show results, and enable what can be used now."""

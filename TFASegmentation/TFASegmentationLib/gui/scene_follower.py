@@ -83,6 +83,7 @@ class SceneFollower:
         self._follow_soon()
 
     def _on_editor_changed(self, *_event: object) -> None:
+        editor.spare_other_segments(self._logic.results.scan)
         if editor.lesion_at_hand(self._logic.results.scan):
             self.follow_now()
 

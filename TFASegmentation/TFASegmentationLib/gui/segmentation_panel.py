@@ -101,6 +101,8 @@ class SegmentationPanel(Panel):
         ]
         views.append(slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode"))
         self.watch(views, [vtk.vtkCommand.ModifiedEvent], self._on_layers_changed)
+        outlines = map(results.scan.reference, LISTED_ROLES)
+        self.watch(outlines, [slicer.vtkSegmentation.SegmentModified], self._on_segment_changed)
         self.review.show()
         self.follower.watch()
         self._comparisons.show()
@@ -158,6 +160,9 @@ class SegmentationPanel(Panel):
             self.start(self._quietly(self.logic.apply_window()))
 
     def _on_layers_changed(self, *_event: object) -> None:
+        self.refresh_soon()
+
+    def _on_segment_changed(self, *_event: object) -> None:
         self.refresh_soon()
 
     def _on_imported(self, *_event: object) -> None:

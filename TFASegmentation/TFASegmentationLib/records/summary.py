@@ -52,6 +52,7 @@ def _cells(record: Record, lesion: Lesion, figures: dict[str, Any]) -> dict[str,
         lesion.included
         or lesion.confidence is None
         or lesion.id in record.review.ticks
+        or any(one.id == lesion.id for step in record.review.steps for one in step.after)
         or "normal-uptake" in lesion.flags
     )
     notes = [_SHORT_FLAGS.get(flag, flag) for flag in lesion.flags]
@@ -112,17 +113,23 @@ def notes_in_full(lesion: Lesion) -> str:
 
 def scan_facts(record: Record) -> str:
     """Where SUV and the resolution came from, and the liver reference."""
-    estimate, liver = record.estimate, record.liver or {}
+    estimate = record.estimate
     lines = [estimate.scan.units_note]
+    if "; supply " in lines[0]:
+        lines[0] = f"{lines[0].rstrip('.')}, under Advanced."
     if estimate.resolution_mm:
         source = RESOLUTION_SOURCES.get(estimate.resolution_source or "", "source unknown")
         lines.append(f"Resolution {estimate.resolution_mm:.1f} mm, {source}.")
-    if liver.get("suv_mean") is not None:
-        line = f"Liver: SUV {liver['suv_mean']:.2f} (SD {liver['suv_sd']:.2f})"
-        if liver["sul_mean"] is not None:
-            line += f", SUL {liver['sul_mean']:.2f}; PERCIST threshold {liver['sul_threshold']:.2f}"
-        lines.append(f"{line}.")
-    return "\n".join(lines)
+    return "\n".join(filter(None, [*lines, _liver(record)]))
+
+
+def _liver(record: Record) -> str:
+    if (liver := record.liver or {}).get("suv_mean") is None:
+        return ""
+    line = f"Liver: SUV {liver['suv_mean']:.2f} (SD {liver['suv_sd']:.2f})"
+    if liver["sul_mean"] is not None:
+        line += f", SUL {liver['sul_mean']:.2f}; PERCIST threshold {liver['sul_threshold']:.2f}"
+    return f"{line}."
 
 
 def warnings(record: Record) -> list[str]:
@@ -146,7 +153,8 @@ def what_changed(last: Record, record: Record) -> str:
             parts.append(f"{lesion.label} {'ticked' if lesion.included else 'unticked'}")
     parts += [f"{lesion.label} removed" for lesion in before.values()]
     if not parts:
-        return "No lesion has changed." if record.liver == last.liver else "Liver changed."
+        is_new = record.liver != last.liver
+        return _liver(record) or "No liver reference." if is_new else "No lesion has changed."
     more = f"; and {len(parts) - _MOST_CHANGES} more" * (len(parts) > _MOST_CHANGES)
     return "; ".join(parts[:_MOST_CHANGES]) + more + "."
 

@@ -91,7 +91,11 @@ class Volume:
         }
 
     @classmethod
-    def from_json(cls, content: dict[str, Any], folder: Path) -> Volume:
-        """The inverse of ``to_json``, given the folder that holds ``arrays``."""
-        values, grid = np.load(folder / content["file"]), Grid.from_json(content["grid"])
+    def from_json(cls, content: dict[str, Any], folder: Path, is_brief: bool = False) -> Volume:
+        """The inverse of ``to_json``, given the folder that holds ``arrays``.
+
+        One that ``is_brief``, as it is only copied, reads its voxels straight from the file.
+        """
+        values = np.load(folder / content["file"], "r" if is_brief else None)
+        grid = Grid.from_json(content["grid"])
         return cls(values, grid, content["units"], content["dicom_files"], content["source"])

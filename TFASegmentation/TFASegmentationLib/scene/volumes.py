@@ -116,12 +116,11 @@ def write_image(
 ) -> slicer.vtkMRMLScalarVolumeDisplayNode | None:
     """Fill a node. Returns the display node if it is new: later changes to it are the user's."""
     node.SetIJKToRASMatrix(matrix_from_grid(grid))
+    if is_new := node.GetDisplayNode() is None:
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetAutoWindowLevel(False)  # Before there are voxels to go through.
     slicer.util.updateVolumeFromArray(node, array)
-    if node.GetDisplayNode():
-        return None
-    node.CreateDefaultDisplayNodes()
-    node.GetDisplayNode().SetAutoWindowLevel(False)
-    return node.GetDisplayNode()
+    return node.GetDisplayNode() if is_new else None
 
 
 def write_suv(node: slicer.vtkMRMLScalarVolumeNode, values: np.ndarray, grid: Grid) -> None:

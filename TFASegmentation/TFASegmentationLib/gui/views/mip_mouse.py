@@ -41,16 +41,14 @@ class MipMouse:
             self._interactor.RemoveObserver(tag)
         self._view, self._interactor, self._tags = view, interactor, {}
         events = vtk.vtkCommand
-        for event, handler in (
-            (
-                (events.LeftButtonPressEvent, self._press),
-                (events.MouseMoveEvent, self._move),
-                (events.LeftButtonReleaseEvent, self._release),
-                (events.RightButtonPressEvent, self._stop_placing),
-            )
-            if interactor
-            else ()
-        ):
+        handlers = {
+            events.LeftButtonPressEvent: self._press,
+            events.MouseMoveEvent: self._move,
+            events.LeftButtonReleaseEvent: self._release,
+            events.RightButtonPressEvent: lambda: markups.placing() is not None,
+            events.RightButtonReleaseEvent: self._stop_placing,
+        }
+        for event, handler in handlers.items() if interactor else ():
             relay = partial(self._relay, event, handler)
             self._tags[event] = self._interactor.AddObserver(event, relay, _BEFORE_SLICER)
 

@@ -46,7 +46,7 @@ class OutlineOverlay:
             estimate and self._estimate and estimate.scan.grid.matches(self._estimate.scan.grid)
         ):
             self._fields, self._volume = {}, volume
-        is_new, self._estimate = estimate is not self._estimate, estimate
+        self._estimate = estimate
         nodes = map(results.scan.reference, LISTED_ROLES) if results and estimate else ()
         self._nodes = [node for node in nodes if node and node.GetDisplayNode()]
         lesions = estimate.lesions if estimate else ()
@@ -61,16 +61,13 @@ class OutlineOverlay:
                 self._views[name] = _View(widget, self)
             with space.one_render():
                 self._views[name].take_over(taken)
-            if is_new:
-                widget.scheduleRender()
+            self._views[name].render_if_stale()
 
     def select(self, ids: Collection[int]) -> None:
         """Make these lesions stand out on the MIP."""
-        if ids != self._selected:
-            self._selected = ids
-            for view in self._views.values():
-                if view.is_mip:
-                    view.widget.scheduleRender()
+        self._selected = ids
+        for view in self._views.values():
+            view.render_if_stale()
 
     def close(self) -> None:
         """Hand the drawing back to Slicer."""
@@ -85,7 +82,7 @@ class OutlineOverlay:
 
     def state(self, is_mip: bool) -> tuple:
         """Changes whenever ``contours`` would."""
-        times = [(node.GetMTime(), node.GetDisplayNode().GetMTime()) for node in self._shown()]
+        times = [(node.GetDisplayNode().GetMTime(), _colours(node)) for node in self._shown()]
         return self._estimate, times, is_mip and self._selected
 
     def contours(self, view_id: str, is_mip: bool) -> dict[int, list[Contours]]:
@@ -126,6 +123,11 @@ class OutlineOverlay:
         return [node for node in self._nodes if node.GetScene() and node.GetDisplayNode()]
 
 
+def _colours(node: slicer.vtkMRMLSegmentationNode) -> list[tuple[float, ...]]:
+    every = node.GetSegmentation()
+    return [every.GetNthSegment(number).GetColor() for number in range(every.GetNumberOfSegments())]
+
+
 class _View:
     """The lines of one view, brought up to date just before it is rendered."""
 
@@ -152,6 +154,11 @@ class _View:
             for key in segment_keys - self._tags.keys():
                 self._tags[key] = manager.AddCustomSegmentRenderer(*key)
             manager.SetMRMLScene(slicer.mrmlScene)
+
+    def render_if_stale(self) -> None:
+        """Slicer does not know what is drawn here."""
+        if self._overlay.state(self.is_mip) != self._state:
+            self.widget.scheduleRender()
 
     def close(self) -> None:
         self._renderer.RemoveObserver(self._observer)

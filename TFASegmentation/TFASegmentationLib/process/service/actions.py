@@ -62,7 +62,7 @@ class Actions:
     def forget_scan(self) -> None:
         """Free the scans' memory."""
         self._scans.clear()
-        cases.forget()
+        cases.forget(self._folder)
 
     def box_depth(
         self, volume: Json, options: Json, settings: Json, box: list[float], normal: list[float]
@@ -158,20 +158,13 @@ class Actions:
     def open_case(self, folder: str, also_in: list[str]) -> Json:
         """The ``record``, ``pet`` and ``ct``, whose arrays are in our folder; see ``cases``."""
         self._progress(0.0, "Reading the case")
-        record, pet, ct, facts = cases.opened(folder, also_in)
-        for name, values in {**pet.arrays, **(ct.arrays if ct else {})}.items():
-            np.save(self._folder / name, values)
+        record, facts = cases.opened(folder, also_in, self._folder)
         record = _with_liver(record, record.estimate.settings.get("liver_at"))
-        return {
-            "record": record.to_json(),
-            "pet": pet.to_json(),
-            "ct": ct and ct.to_json(),
-            **facts,
-        }
+        return {"record": record.to_json(), **facts}
 
     def read_ahead(self, folder: str, also_in: list[str]) -> None:
         """See ``cases.read_ahead``."""
-        cases.read_ahead(folder, also_in)
+        cases.read_ahead(folder, also_in, self._folder)
 
     def save_case(
         self,

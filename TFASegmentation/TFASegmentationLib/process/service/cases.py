@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.reading.results import source_images
@@ -15,6 +18,7 @@ from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.record import Record, figures_of
 from TFASegmentationLib.records.volume import Volume
 
+_STAGED = "next-ct"
 _NO_CT = "Its CT was not found. Put the files back or import them, and open the case again."
 
 
@@ -23,37 +27,40 @@ def stored(folder: str) -> StoredResult:
     return _stored(folder, stamp_of(Path(folder)))
 
 
-def opened(folder: str, also_in: list[str]) -> tuple[Record, Volume, Volume | None, dict[str, Any]]:
-    """A record without its node's facts, the PET, the CT, and the ``stamp`` and ``warnings``."""
+def opened(folder: str, also_in: list[str], into: Path) -> tuple[Record, dict[str, Any]]:
+    """A record without its node's facts; and the ``pet``, ``ct``, ``stamp`` and ``warnings``.
+
+    The images' arrays are put ``into`` a folder.
+    """
     result = stored(folder)
     if not result.has_image:
         raise InputError(f"{folder} did not keep its image, as SUV was unknown. Estimate it again.")
     estimate, scan = result.estimate, result.estimate.scan
-    pet, ct = Volume(scan.values, scan.grid), _ct(folder, result.stamp, tuple(also_in))
+    pet, ct = Volume(scan.values, scan.grid), _staged_ct(folder, result.stamp, (*also_in,), into)
+    _staged_ct.cache_clear()
+    np.save(into / pet.to_json()["file"], pet.values)
+    if ct:
+        (into / _STAGED).replace(into / ct["file"])
     record = Record.of(estimate, pet, {}, Calibration())
     figures = [
         figures_of(result.record.measures[lesion.id]) if "ball" in lesion.flags else measured
         for lesion, measured in zip(estimate.lesions, record.figures, strict=True)
     ]
     lacks_ct = ct is None and "ct" in source_images.read_sources(Path(folder))
-    facts = {"stamp": result.stamp, "warnings": [_NO_CT] * lacks_ct}
-    return replace(record, figures=figures), pet, ct, facts
+    facts = {"pet": pet.to_json(), "ct": ct, "stamp": result.stamp, "warnings": [_NO_CT] * lacks_ct}
+    return replace(record, figures=figures), facts
 
 
-def forget() -> None:
-    """Free the memory of the cases that were read."""
+def forget(into: Path) -> None:
+    """Keep nothing of the cases that were read."""
     _stored.cache_clear()
-    _ahead.clear()
+    _staged_ct.cache_clear()
+    (into / _STAGED).unlink(missing_ok=True)
 
 
-def read_ahead(folder: str, also_in: list[str]) -> None:
+def read_ahead(folder: str, also_in: list[str], into: Path) -> None:
     """Do the slow part of ``opened``."""
-    key = folder, stored(folder).stamp, tuple(also_in)
-    ct = _ct(*key)
-    _ahead.update({key: ct} if ct else {})
-
-
-_ahead: dict[tuple, Volume] = {}
+    _staged_ct(folder, stored(folder).stamp, (*also_in,), into)
 
 
 @lru_cache(maxsize=2)
@@ -61,16 +68,18 @@ def _stored(folder: str, _stamp: str) -> StoredResult:
     return read_folder(folder)
 
 
-def _ct(folder: str, stamp: str, also_in: tuple[str, ...]) -> Volume | None:
+@lru_cache(maxsize=1)
+def _staged_ct(
+    folder: str, _stamp: str, also_in: tuple[str, ...], into: Path
+) -> dict[str, Any] | None:
     from pet_tfa.cohort.stored_batch import places_of
 
-    kept = _ahead.get((folder, stamp, also_in))
-    _ahead.clear()
-    if kept:
-        return kept
     places = [*map(Path, also_in), *places_of(Path(folder))]
-    try:
-        ct = source_images.find_ct(stored(folder).estimate.scan, Path(folder), places)
-        return Volume(*ct.as_volume()) if ct else None
-    except InputError:  # A slice is damaged, and the PET can be reviewed without.
-        return None
+    with suppress(InputError):  # A slice is damaged, and the PET can be reviewed without.
+        if ct := source_images.find_ct(stored(folder).estimate.scan, Path(folder), places):
+            volume = Volume(*ct.as_volume())
+            _staged_ct.cache_clear()
+            with (into / _STAGED).open("wb") as file:
+                np.save(file, volume.values)
+            return volume.to_json()
+    return None

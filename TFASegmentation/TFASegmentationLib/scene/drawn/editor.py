@@ -30,6 +30,14 @@ def select(scan: ScanState, lesion_id: int) -> slicer.vtkMRMLSegmentEditorNode:
     return editor
 
 
+def spare_other_segments(scan: ScanState) -> None:
+    """By default, a stroke on an isocontour would also erase the lesions under it."""
+    editor = parameter_node()
+    node = editor.GetSegmentationNode() if editor else None
+    if editor and node and node in map(scan.reference, LISTED_ROLES):
+        editor.SetOverwriteMode(editor.OverwriteNone)
+
+
 def lesion_at_hand(scan: ScanState) -> int | None:
     """The lesion for which the user has picked up a tool there, without a draft."""
     editor = parameter_node()

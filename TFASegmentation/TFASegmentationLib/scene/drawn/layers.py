@@ -106,6 +106,7 @@ def confine(
     nodes: Iterable[slicer.vtkMRMLDisplayableNode],
     pet: slicer.vtkMRMLVolumeNode,
     strangers: Collection[slicer.vtkMRMLVolumeNode],
+    also_out_of: Collection[str] = (),
 ) -> None:
     """Keep a PET's outlines and points out of the views that show a stranger in its place."""
     unwanted = set(map(_id, strangers))
@@ -114,6 +115,7 @@ def confine(
         for view in _views()
         if unwanted & {*_layers(view)} and pet.GetID() not in _layers(view)
     ]
+    names += also_out_of
     every = slicer.util.getNodesByClass("vtkMRMLAbstractViewNode") if names else []
     allowed = [view.GetID() for view in every if view.GetLayoutName() not in names]
     for display in filter(None, (node.GetDisplayNode() for node in nodes)):

@@ -27,7 +27,7 @@ def show(pet: slicer.vtkMRMLScalarVolumeNode, aspect: float) -> None:
         view.SetAxisLabelsVisible(False)
         view.SetOrientationMarkerType(view.OrientationMarkerTypeCube)
         view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
-    if not any(display.GetVolumeNode() is pet for display in _displays()):
+    if not exists(pet):
         display = scene.AddNewNodeByClass("vtkMRMLCPURayCastVolumeRenderingDisplayNode")
         display.SetAttribute(_MARK, "true")
         display.AddViewNodeID(view.GetID())
@@ -37,6 +37,11 @@ def show(pet: slicer.vtkMRMLScalarVolumeNode, aspect: float) -> None:
         pet.AddAndObserveDisplayNodeID(display.GetID())
     show_only(pet)
     _look_from_the_front(view, pet, aspect)
+
+
+def exists(pet: slicer.vtkMRMLScalarVolumeNode) -> bool:
+    """Whether this PET has been projected."""
+    return any(display.GetVolumeNode() is pet for display in _displays())
 
 
 def show_only(pet: slicer.vtkMRMLScalarVolumeNode | None) -> None:

@@ -48,19 +48,25 @@ def shown_colours(node: slicer.vtkMRMLSegmentationNode) -> dict[str, Color]:
     }
 
 
+def set_paint_grid(node: slicer.vtkMRMLSegmentationNode, grid: Grid) -> None:
+    """Segment Editor paints on this grid. It resamples the PET to all of it as it opens."""
+    converter = slicer.vtkSegmentationConverter
+    whole = labelmaps.empty_image(grid, tuple(slice(0, size) for size in grid.shape))
+    node.GetSegmentation().SetConversionParameter(
+        converter.GetReferenceImageGeometryParameterName(), converter.SerializeImageGeometry(whole)
+    )
+
+
 @contextmanager
 def redrawing(node: slicer.vtkMRMLSegmentationNode, grid: Grid) -> Iterator[None]:
-    """Change segments on this grid as one event. They show as outlines, and "Show 3D" stays."""
+    """Change segments as one event. They show as outlines, and "Show 3D" stays."""
     if node.GetDisplayNode() is None:
         node.CreateDefaultDisplayNodes()
         node.GetDisplayNode().SetVisibility2DFill(False)
         node.GetDisplayNode().SetSliceIntersectionThickness(2)
-    segmentation, converter = node.GetSegmentation(), slicer.vtkSegmentationConverter
+    segmentation = node.GetSegmentation()
     has_surfaces = segmentation.ContainsRepresentation(SURFACE)
-    whole = labelmaps.empty_image(grid, tuple(slice(0, size) for size in grid.shape))
-    segmentation.SetConversionParameter(
-        converter.GetReferenceImageGeometryParameterName(), converter.SerializeImageGeometry(whole)
-    )
+    set_paint_grid(node, grid)
     with slicer.util.NodeModify(node.GetDisplayNode()), slicer.util.NodeModify(node):
         yield
         if has_surfaces and not segmentation.ContainsRepresentation(SURFACE):
