@@ -10,7 +10,7 @@ set(EXTENSION_CONTRIBUTORS "The pet-tfa contributors")
 set(EXTENSION_DESCRIPTION "Estimates the fraction of each PET voxel that is tumor, and simulates \
 scans to train models for your own scanner. Research software, not a medical device.")
 set(EXTENSION_ICONURL "${_repository}/raw/main/Resources/PETTumorFraction.png")
-set(EXTENSION_SCREENSHOTURLS "${_repository}/raw/main/Resources/Screenshots/slice-view.png")
+set(EXTENSION_SCREENSHOTURLS "${_repository}/raw/main/Resources/Screenshots/review-layout.png")
 set(EXTENSION_DEPENDS "PyTorch")
 set(EXTENSION_LICENSE_FILE "${CMAKE_CURRENT_SOURCE_DIR}/LICENSE.txt")
 set(EXTENSION_README_FILE "${CMAKE_CURRENT_SOURCE_DIR}/README.md")

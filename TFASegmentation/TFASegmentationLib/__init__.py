@@ -1,6 +1,6 @@
 """The TFA Segmentation module behind its entry file, and what TFA Simulator shares with it.
 
-``logic`` is what scripts use. It works on the scene (``scene``) and hands everything slow to a
-child process (``process`` is this end, ``service`` the other). Both ends share ``record`` and
-``review``, which are plain data. Only ``gui`` imports Qt.
+``logic`` is what scripts use, and ``control`` holds its jobs. They work on the ``scene``, and hand
+everything slow to a child ``process``. Both processes share ``records``, which are plain data.
+Only ``gui`` imports Qt.
 """

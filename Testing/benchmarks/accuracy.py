@@ -202,10 +202,8 @@ def lung(args):
         ("Smoothed by 6 mm", filtered(scan, 6), []),
     ):
         result = estimate(image, at=[LUNG_CLICK], not_at=not_at, model=args.model)
-        (found,), dice = (
-            measure_lesions(result),
-            fuzzy_overlap(result.fraction, pieces == pieces[upper]).dsc,
-        )
+        (found,) = (each for each in measure_lesions(result) if each.included)
+        dice = fuzzy_overlap(result.fraction, pieces == pieces[upper]).dsc
         print(
             f"{name}: reads {result.resolution_mm} mm; Dice {dice:.3f}; {found.mtv_ml:.1f} ml "
             f"({found.mtv_low_ml:.1f} to {found.mtv_high_ml:.1f}); "

@@ -44,7 +44,7 @@ def test_the_review_of_a_released_folder_keeps_names_edits_and_liver_and_can_go_
     assert result.settings["liver_at"] == pytest.approx([-50, 40, 25], abs=4)
     reviewer = Reviewer(result, device="cpu")
     assert "Lesion 2 is only a ball" in reviewer.include([1, 2]).warnings[-1]
-    assert "ball" not in reviewer.add((-34, 16, -12)).lesion(2).flags
+    assert "ball" not in reviewer.add((-33, 14, -11)).lesion(2).flags
 
 
 def _newer(path):

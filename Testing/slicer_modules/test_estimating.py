@@ -132,7 +132,7 @@ def test_a_point_outside_the_scan_is_refused_and_the_last_result_stays(logic):
     with pytest.raises(InputError, match="outside"):
         estimate(logic, volume, scenes.add_points((500, 0, 0)))
 
-    assert logic.results.record.estimate.model == {"name": "truth"}
+    assert logic.results.record.estimate.model == {"name": "default"}
 
 
 def test_a_fraction_map_is_refused_as_input(logic):

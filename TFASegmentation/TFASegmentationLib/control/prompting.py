@@ -12,6 +12,7 @@ from pet_tfa.review.steps import BOX, Step, not_among
 from TFASegmentationLib.scene.chosen import boxes, markups
 from TFASegmentationLib.scene.drawn import editor, segments
 from TFASegmentationLib.scene.drawn.results import Results
+from TFASegmentationLib.scene.scan_state import OUTLINE_ROLES
 
 
 def place_points(results: Results, role: str) -> None:
@@ -46,10 +47,13 @@ def paint(results: Results, lesion_id: int) -> slicer.vtkMRMLSegmentEditorNode:
 
 @contextmanager
 def opening_editor(results: Results) -> Iterator[None]:
-    """Let Segment Editor take up the draft on the scan's grid: on the fine one, it takes seconds."""
-    draft, grid = results.scan.reference("draft"), results.estimated().estimate.scan.grid
-    segments.set_paint_grid(draft, grid)
+    """Segment Editor resamples the PET as it takes up a node: for the fine grid, in seconds."""
+    grid = results.estimated().estimate.scan.grid
+    nodes = list(filter(None, map(results.scan.reference, OUTLINE_ROLES)))
+    for node in nodes:
+        segments.set_paint_grid(node, grid)
     try:
         yield
     finally:
-        segments.set_paint_grid(draft, Lattice.of(grid).grid)
+        for node in nodes:
+            segments.set_paint_grid(node, Lattice.of(grid).grid)

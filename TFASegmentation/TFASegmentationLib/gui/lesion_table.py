@@ -36,7 +36,7 @@ class LesionTable:
         table.horizontalHeader().connect("sectionResized(int,int,int)", self._fit_rows)
         for column in (_MTV, _SUV_MAX):
             table.resizeColumnToContents(column)
-        table.setColumnWidth(_NOTES, round(1.7 * table.columnWidth(_SUV_MAX)))
+        table.setColumnWidth(_NOTES, round(1.62 * table.columnWidth(_SUV_MAX)))
         table.visible = False
 
     def show(self, record: Record | None) -> None:

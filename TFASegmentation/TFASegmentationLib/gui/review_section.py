@@ -11,7 +11,7 @@ import slicer
 from pet_tfa.errors import InputError
 from pet_tfa.result import Lesion
 from pet_tfa.review import shapes
-from TFASegmentationLib.control import prompting, viewing
+from TFASegmentationLib.control import viewing
 from TFASegmentationLib.gui import form
 from TFASegmentationLib.gui.lesion_table import LesionTable
 from TFASegmentationLib.gui.panel import Panel
@@ -172,8 +172,7 @@ class ReviewSection:
 
     def _edit(self, ids: list[int]) -> None:
         self._logic.edit(ids[0])
-        with prompting.opening_editor(self._logic.results):
-            slicer.util.selectModule(editor.MODULE_NAME)
+        slicer.util.selectModule(editor.MODULE_NAME)
 
     def _go_to_selection(self) -> None:
         self._show_selection()

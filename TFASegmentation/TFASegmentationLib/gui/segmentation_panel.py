@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import qt
 import slicer
 import vtk
 
 from pet_tfa.errors import InputError
+from TFASegmentationLib.control import prompting
 from TFASegmentationLib.gui import form, models
 from TFASegmentationLib.gui.case_section import CaseSection
 from TFASegmentationLib.gui.comparison_sections import ComparisonSections
@@ -38,7 +39,7 @@ class SegmentationPanel(Panel):
         self.review = ReviewSection(self, self.logic)
         self._comparisons = ComparisonSections(self, self.logic)
         self._cases = CaseSection(self, self.logic)
-        self._has_imported = True
+        self._has_imported, self._leaving = True, ExitStack()
         ui = self.ui
         for button, action in (
             (ui.estimate_button, lambda: self.start(self.estimate())),
@@ -73,8 +74,12 @@ class SegmentationPanel(Panel):
     def exit(self) -> None:
         """Slicer switches to another module, which may be Segment Editor."""
         self.follower.go_on_editing()
+        with suppress(InputError):  # There is no estimate.
+            self._leaving.enter_context(prompting.opening_editor(self.logic.results))
+            qt.QTimer.singleShot(0, self._leaving.close)
 
     def cleanup(self) -> None:
+        self._leaving.close()
         super().cleanup()
         self.review.close()
         self.logic.close()

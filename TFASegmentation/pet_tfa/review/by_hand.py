@@ -45,7 +45,8 @@ def delete(step: Step, lesions: Sequence[Lesion], former: Sequence[Lesion]) -> S
     deleted part.
     """
     meant = step.meant or step.before
-    kept = [one for one in former if one.included and not shapes.holds_any(one, meant)]
+    known = (*former, *step.after)
+    kept = [one for one in known if one.included and not shapes.holds_any(one, meant)]
     before, after, warnings = [], list[Lesion](), list[str]()
     for lesion in lesions:
         if shapes.lies_in(lesion, meant):

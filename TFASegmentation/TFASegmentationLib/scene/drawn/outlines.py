@@ -85,7 +85,7 @@ class Outlines:
             if not (is_ticked or lesions or self._scan.reference(role)):
                 continue
             node = self._node(role, is_empty=not lesions)
-            with segments.redrawing(node, lattice.scan_grid):
+            with segments.redrawing(node, lattice.grid):
                 present = segments.own_segments(node)
                 if is_ticked:
                     self._draw_levels(node, present, lesions, lattice)
@@ -176,7 +176,7 @@ class Outlines:
         )
         self._checked |= {LEVEL_KEYS[index]: self._time(each) for index, each in unseen.items()}
         if is_painted:
-            with segments.redrawing(node, lattice.scan_grid):
+            with segments.redrawing(node, lattice.grid):
                 self._draw_levels(node, {}, estimate.included, lattice)
         return is_painted
 

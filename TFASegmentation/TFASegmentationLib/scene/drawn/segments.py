@@ -49,7 +49,7 @@ def shown_colours(node: slicer.vtkMRMLSegmentationNode) -> dict[str, Color]:
 
 
 def set_paint_grid(node: slicer.vtkMRMLSegmentationNode, grid: Grid) -> None:
-    """Segment Editor paints on this grid. It resamples the PET to all of it as it opens."""
+    """Segment Editor paints on this grid, and the segments are saved on it."""
     converter = slicer.vtkSegmentationConverter
     whole = labelmaps.empty_image(grid, tuple(slice(0, size) for size in grid.shape))
     node.GetSegmentation().SetConversionParameter(
