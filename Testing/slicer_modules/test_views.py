@@ -173,6 +173,14 @@ def test_results_follow_a_slice_correction_only_if_it_can_be_seen(logic, step_mm
     assert (logic.parameters.reference("contours").GetParentTransformNode() is warp) == is_followed
 
 
+def test_outlines_that_slicer_hid_on_the_way_are_shown_in_a_reopened_scene(logic, settle):
+    scenes.show_known_estimate(logic, scenes.add_pet())
+    logic.parameters.reference("contours").GetDisplayNode().SetSegmentVisibility("mtv-1", False)
+    mrml.save_and_reopen()
+    settle()
+    assert logic.parameters.reference("contours").GetDisplayNode().GetSegmentVisibility("mtv-1")
+
+
 def test_the_window_is_in_suv_although_the_volume_holds_becquerels(panel, settle, tmp_path):
     pet = dicom.load_series(write_pet_series(tmp_path, SUV, GRID))
     settle()

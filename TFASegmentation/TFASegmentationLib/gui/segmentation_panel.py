@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import qt
 import slicer
@@ -26,6 +27,7 @@ from TFASegmentationLib.scene.drawn import layers, layout, mip
 from TFASegmentationLib.scene.drawn.outlines import LISTED_ROLES
 from TFASegmentationLib.scene.scan_state import PROMPT_ROLES, ScanState
 
+_SEGMENTATION = "vtkMRMLSegmentationNode"
 _SECTIONS = ("input", "prompt", "advanced", "compare", "follow_up")
 
 
@@ -40,6 +42,7 @@ class SegmentationPanel(Panel):
         self._comparisons = ComparisonSections(self, self.logic)
         self._cases = CaseSection(self, self.logic)
         self._has_imported, self._leaving = True, ExitStack()
+        self._segmentations: set[str] = set()
         ui = self.ui
         for button, action in (
             (ui.estimate_button, lambda: self.start(self.estimate())),
@@ -60,6 +63,7 @@ class SegmentationPanel(Panel):
 
         # A node that is added has no voxels yet.
         self.addObserver(slicer.mrmlScene, slicer.mrmlScene.NodeAddedEvent, self.refresh_soon)
+        self.addObserver(slicer.mrmlScene, slicer.mrmlScene.NodeRemovedEvent, self.refresh_soon)
         self.addObserver(slicer.mrmlScene, slicer.mrmlScene.StartImportEvent, self._on_imported)
         self.refresh()
 
@@ -96,10 +100,15 @@ class SegmentationPanel(Panel):
         results = logic.results
         volume, record = results.scan.volume, results.record
         self.watch([volume], [slicer.vtkMRMLVolumeNode.TransformModifiedEvent], self._on_moved)
-        if self._has_imported:  # A scene that is added to another brings its outlines along.
+        if was_imported := self._has_imported:  # An added scene brings its outlines along.
             self._has_imported = False
             layers.show_only(results.scan)
             mip.see_all_depths()
+        segmentations = {node.GetID() for node in slicer.util.getNodesByClass(_SEGMENTATION)}
+        if was_imported or not self._segmentations <= segmentations:
+            show = partial(layers.show_every_outline, parameters["show_isocontours"])
+            qt.QTimer.singleShot(0, show)  # After Slicer has had its turn.
+        self._segmentations = segmentations
         views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
         views += [
             node.GetDisplayNode() for node in map(results.scan.reference, LISTED_ROLES) if node

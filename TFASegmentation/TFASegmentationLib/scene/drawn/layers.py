@@ -157,6 +157,19 @@ def show_isocontours(scan: ScanState, is_on: bool) -> None:
                 display.SetSegmentVisibility(key, is_on)
 
 
+def show_every_outline(with_isocontours: bool) -> None:
+    """A slice controller that turns to another segmentation hides one of its segments.
+
+    That happens when a scene is opened, and when the one that it had is removed.
+    """
+    for scan in ScanState.all():
+        for node in filter(None, map(scan.reference, ("contours", "left_out"))):
+            for key in segments.own_segments(node) if node.GetDisplayNode() else ():
+                is_wanted = with_isocontours or not key.startswith("tfa-")
+                if node.GetDisplayNode().GetSegmentVisibility(key) != is_wanted:
+                    node.GetDisplayNode().SetSegmentVisibility(key, is_wanted)
+
+
 def show_only(scan: ScanState) -> None:
     """Hide the outlines and prompts of other scans, and bring back what was hidden of this one."""
     own = scan.linked_nodes()
