@@ -114,6 +114,7 @@ def show_layout(workspace: Workspace) -> Job[None]:
     if not layout.is_shown():
         parameters["show_isocontours"] = False
         layers.show_isocontours(scan, False)
+        yield 0.5, "Arranging the views"
     layers.show_map(scan, False)
     layout.show(scan, top)
     layers.show_map(scan, parameters["show_map"])

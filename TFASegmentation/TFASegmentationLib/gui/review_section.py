@@ -172,7 +172,10 @@ class ReviewSection:
 
     def _edit(self, ids: list[int]) -> None:
         self._logic.edit(ids[0])
-        slicer.util.selectModule(editor.MODULE_NAME)
+        with space.one_render():  # Each step takes a while, and the window goes on between them.
+            slicer.app.processEvents()
+            slicer.util.selectModule(editor.MODULE_NAME)
+            slicer.app.processEvents()
 
     def _go_to_selection(self) -> None:
         self._show_selection()

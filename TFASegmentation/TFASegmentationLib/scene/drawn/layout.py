@@ -67,6 +67,7 @@ def show(scan: ScanState, top: float) -> None:
         widget = slicer.app.layoutManager().viewWidget(mip.view_node())
         mip.show(scan.volume, widget.width / widget.height if widget else 1.0)
         mip.set_window(scan.volume, top)
+        slicer.app.processEvents()
     slicer.app.processEvents()
 
 
