@@ -48,8 +48,8 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
         "--method",
         default="tfa",
         metavar="NAME",
-        help="tfa (the default), or for comparison 40-percent, 50-percent, suv-2.5, snakes, "
-        "mrf-gmm or flicm, which need a click or a box",
+        help="tfa (the default), or for comparison 40-percent, 50-percent, 50-corrected, suv-2.5, "
+        "snakes, mrf-gmm or flicm, which need a click or a box",
     )
     group.add_argument(
         "--resolution-mm",

@@ -14,8 +14,8 @@ from pet_tfa.errors import InputError
 
 __all__ = ["METHODS", "defaults", "segment"]
 
-THRESHOLDS = ("40-percent", "50-percent", "suv-2.5")
-METHODS = (*THRESHOLDS, "snakes", "mrf-gmm", "flicm")
+THRESHOLDS = ("40-percent", "50-percent", "suv-2.5", "50-corrected")
+METHODS = (*THRESHOLDS[:3], "snakes", "mrf-gmm", "flicm", "50-corrected")
 
 _SHARE_OF_MAXIMUM = {"40-percent": 0.4, "50-percent": 0.5}
 
@@ -71,6 +71,10 @@ def segment(
     if np.ptp(relative) == 0:
         return np.zeros_like(image)
     spacing = np.broadcast_to(np.asarray(spacing_mm, float), image.ndim)
+    if method == "50-corrected":
+        from pet_tfa.estimation.classical.corrected_peak import corrected_peak_threshold
+
+        return (relative >= corrected_peak_threshold(relative, spacing)).astype(np.float32)
     return _fitted(method)(relative, spacing, **settings).astype(np.float32)
 
 

@@ -15,6 +15,7 @@ _DEVICES = {"cpu": ", on the processor", "cuda": ", on a graphics card"}
 _METHODS = {
     "40-percent": "A threshold at 40% of the lesion's maximum",
     "50-percent": "A threshold at 50% of the lesion's maximum",
+    "50-corrected": "A threshold half way from the background to the lesion's peak",
     "suv-2.5": "A threshold at SUV 2.5",
     "snakes": "An active contour (snakes)",
     "mrf-gmm": "A Gaussian mixture with a Markov random field (MRF-GMM)",

@@ -16,6 +16,7 @@ _COLORS = {
     U_NET: "#e07b00",
     "40-percent": "#b23a48",
     "50-percent": "#e39aa3",
+    "50-corrected": "#d9659b",
     "suv-2.5": "#8c6d46",
     "snakes": "#3f9b5f",
     "mrf-gmm": "#7d5ba6",
