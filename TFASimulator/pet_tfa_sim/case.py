@@ -8,11 +8,13 @@ import numpy as np
 
 from pet_tfa.grid import Grid, grow_region, voxel_region
 from pet_tfa_sim.layout import Layout, draw_layout
+from pet_tfa_sim.phantom.mass import random_mass
 from pet_tfa_sim.phantom.priors import draw_quantile, log_uniform, priors
 from pet_tfa_sim.phantom.raster import TumorRaster, rasterise, total_fraction
 from pet_tfa_sim.phantom.tumor import confluent_tumor, random_tumor, sphere
 from pet_tfa_sim.recipe import Recipe
 from pet_tfa_sim.scanner.acquire import acquire
+from pet_tfa_sim.scanner.own_blur import OwnBlur
 from pet_tfa_sim.scanner.settings import Scanner
 
 PLACEMENT_ATTEMPTS = 6
@@ -20,9 +22,12 @@ LOWEST_CONTRAST = 2.5
 FLOOR_CONTRAST = 1.3
 """Living tumor takes up at least this much more than the tissue around it."""
 
+MASS_FLOOR_CONTRASTS = (0.9, 1.8)
+
 CONFLUENT_SHARE = 0.35
 """Share of a whole body's larger tumors that are chains of merged nodes."""
 
+MUSCLE_SUV = 0.6
 BLOOD_SUV = 1.3
 HOT_ORGAN_SUV = 4.5
 BODY_WIDTH_MM = 280.0
@@ -73,9 +78,14 @@ def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> l
         # A tumor may touch a hot organ, but not lie in one, or in the air.
         if layout.density[core].mean() < 0.2 or hottest_suv > HOT_ORGAN_SUV or taken[core].any():
             continue
+        if is_mass := recipe.masses and not tumors:
+            background_suv = max(background_suv, MUSCLE_SUV)
         suv = _draw_suv(recipe, rng, background_suv, diameter_mm)
         if layout.is_tank and rng.random() < 0.7:
             tumor = sphere(centre, diameter_mm, suv)
+        elif is_mass:
+            floor_suv = min(rng.uniform(*MASS_FLOOR_CONTRASTS) * background_suv, suv)
+            tumor = replace(random_mass(rng, centre, diameter_mm, suv), floor_suv=floor_suv)
         else:
             chained = (
                 recipe.extent == "body" and diameter_mm > 30 and rng.random() < CONFLUENT_SHARE
@@ -118,6 +128,7 @@ def simulate_case(recipe: Recipe, number: int) -> SimulatedCase:
         slice_sensitivity=ends,
         surround_mm=surround_mm,
         views=BODY_VIEWS if recipe.extent == "body" and not layout.scanner.matrix else None,
+        own_blurs=[OwnBlur.random(rng) for _ in tumors if recipe.motion and not layout.is_tank],
     )
     volumes = tuple(float(tumor.fraction.sum()) * layout.grid.voxel_ml for tumor in tumors)
     return SimulatedCase(image, fraction, layout.grid, layout.scanner, layout.patient, volumes)

@@ -90,7 +90,8 @@ def _claim_folder(recipe: Recipe, directory: Path, cases: int, adding: bool) -> 
     if earlier is None and directory.is_dir() and any(directory.glob("[!.]*")):
         raise InputError(f"{directory} holds other files. Give a new or empty folder.")
     if earlier is not None:
-        if changed := [key for key in described if described[key] != earlier["recipe"].get(key)]:
+        before = {"motion": False, "masses": False} | earlier["recipe"]
+        if changed := [key for key in described if described[key] != before.get(key)]:
             raise InputError(
                 f"{directory} was simulated with other settings ({', '.join(changed)}). "
                 "Repeat those to resume it, or give a new folder."

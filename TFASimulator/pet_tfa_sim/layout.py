@@ -22,6 +22,7 @@ from pet_tfa_sim.scanner.settings import FAMILIES, Scanner
 Site = tuple[np.ndarray, float]
 """A tumor's centre (z, y, x) and diameter, in millimetres."""
 
+TANK = "tank"
 TANK_SHARE = 0.12
 """Share of built-in regions that are a uniform tank, as in a physical phantom."""
 
@@ -48,7 +49,7 @@ class Layout:
     @property
     def is_tank(self) -> bool:
         """Whether this is a physical phantom rather than a patient."""
-        return self.patient.startswith("tank")
+        return self.patient.startswith(TANK)
 
 
 def _centred_grid(scanner: Scanner, centre_mm: np.ndarray, shape: tuple[int, ...]) -> Grid:
@@ -79,7 +80,7 @@ def _region(recipe: Recipe, rng: np.random.Generator, template: Template | None)
     if template is not None:
         patient, site = template.patient, (template.draw_site(rng), log_uniform(rng, 12, 130))
     elif rng.random() < TANK_SHARE:
-        patient, site = f"tank-{rng.integers(10**6)}", (np.zeros(3), log_uniform(rng, 8, 50))
+        patient, site = f"{TANK}-{rng.integers(10**6)}", (np.zeros(3), log_uniform(rng, 8, 50))
     else:
         background = Body.random(rng)
         patient = f"lungs-{background.build.lungs}"

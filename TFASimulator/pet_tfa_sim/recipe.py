@@ -27,6 +27,8 @@ class Recipe:
         diameter_mm: Range of equivalent diameters; clinical sizes by default.
         contrast: Range of tumor uptake over the tissue around; clinical ratios by default.
         templates: Tumor-free scans, or cohorts, to use instead of the built-in bodies.
+        motion: Whether each tumor of a patient has a blur of its own, and may breathe.
+        masses: Whether each case's first tumor is a large, uneven mass, as of soft tissue.
     """
 
     seed: int = 0
@@ -37,6 +39,8 @@ class Recipe:
     diameter_mm: tuple[float, float] | None = None
     contrast: tuple[float, float] | None = None
     templates: tuple[str, ...] = ()
+    motion: bool = False
+    masses: bool = False
 
     def __post_init__(self) -> None:
         if self.scanner not in (*PRESETS, *FAMILIES):

@@ -32,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="a tumor-free scan, or a cohort, to use instead of the built-in bodies; repeatable",
     )
+    add("--motion", action="store_true", help="give each tumor its own blur and breathing")
+    add("--masses", action="store_true", help="make each case's first tumor a large, uneven mass")
     add_scanner_options(parser, "random")
     add_parallel_options(parser)
     add_progress_option(parser)
@@ -52,6 +54,8 @@ def run(args: argparse.Namespace) -> None:
         diameter_mm=args.diameter_mm,
         contrast=args.contrast,
         templates=tuple(args.template),
+        motion=args.motion,
+        masses=args.masses,
     )
     with console_progress(args.progress) as progress:
         folder = simulate(

@@ -116,7 +116,7 @@ def sphere(centre_mm: np.ndarray, diameter_mm: float, suv: float) -> Tumor:
     return Tumor((Lobe(np.asarray(centre_mm, float), np.full(3, diameter_mm / 2)),), suv)
 
 
-def _waves(rng: np.random.Generator, spread: float, count: int = 7) -> np.ndarray:
+def random_waves(rng: np.random.Generator, spread: float, count: int = 7) -> np.ndarray:
     """Waves whose sum has this standard deviation, most of it in the long ones."""
     frequencies = np.geomspace(1.8, 7, count)
     directions = rng.normal(size=(count, 3))
@@ -138,7 +138,7 @@ def _random_lobe(
         centre_mm,
         radius_mm * ratios / np.cbrt(ratios.prod()),
         Rotation.from_rotvec(turn).as_matrix(),
-        _waves(rng, min(spread, 0.2) * temper),
+        random_waves(rng, min(spread, 0.2) * temper),
         uptake,
     )
 
@@ -181,7 +181,7 @@ def random_tumor(
     if rng.random() < 0.45 * bulk:
         size = rng.uniform(0.4, 0.92)
         shift = rng.normal(0, 0.12, 3) * radius_mm
-        waves = np.vstack([main.waves, _waves(rng, 0.1, 3)])
+        waves = np.vstack([main.waves, random_waves(rng, 0.1, 3)])
         dead = log_uniform(rng, 0.04, 0.5)
         core = Lobe(main.centre_mm + shift, size * main.semi_axes_mm, main.rotation, waves, dead)
     rim = rng.uniform(0.6 - 0.4 * bulk, 1) if rng.random() < 0.25 + 0.4 * bulk else 1.0

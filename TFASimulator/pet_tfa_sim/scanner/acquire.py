@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch.nn.functional import avg_pool2d
 from pet_tfa_sim.phantom.raster import TumorRaster
 from pet_tfa_sim.scanner.blur import blur_matrix
 from pet_tfa_sim.scanner.osem import osem
+from pet_tfa_sim.scanner.own_blur import OwnBlur
 from pet_tfa_sim.scanner.projector import Projector, SparseMatrix, footprints, make_projector
 from pet_tfa_sim.scanner.settings import Scanner
 
@@ -55,20 +56,22 @@ def project_tumor(
 def _line_integrals(
     projector: Projector,
     activity: np.ndarray,
-    tumors: Sequence[TumorRaster],
+    tumors: Iterable[tuple[TumorRaster, OwnBlur]],
     fwhm_bins: float,
     fwhm_slices: float,
+    slice_mm: float,
 ) -> torch.Tensor:
     """Background and tumors, each projected at its own resolution, blurred and added."""
     slices = len(activity)
     background = projector.forward_all(_slices_last(activity) @ blur_matrix(slices, fwhm_slices).T)
     total = blur_matrix(projector.bins, fwhm_bins) @ background
-    for tumor in tumors:
+    for tumor, own in tumors:
         split, span = tumor.splits[0], tumor.region[0]
-        axial = blur_matrix(slices, fwhm_slices, split)[:, span.start * split : span.stop * split]
+        axial = own.along_body(slices, fwhm_slices, split, slice_mm)
+        axial = axial[:, span.start * split : span.stop * split]
         reached = np.flatnonzero(axial.any(1).numpy())
         near = slice(reached[0], reached[-1] + 1)
-        fine = project_tumor(projector, tumor, activity[tumor.region], fwhm_bins)
+        fine = project_tumor(projector, tumor, activity[tumor.region], fwhm_bins * own.scale)
         total[..., near] += fine @ axial[near].T
     return total.clamp_(min=0)
 
@@ -91,6 +94,7 @@ def acquire(
     slice_sensitivity: np.ndarray | None = None,
     surround_mm: float = 0.0,
     views: int | None = None,
+    own_blurs: Sequence[OwnBlur] = (),
 ) -> np.ndarray:
     """Scan an object and return the reconstructed image, in the units of ``activity``.
 
@@ -105,12 +109,16 @@ def acquire(
         surround_mm: Length of tissue that each line crosses outside the arrays, for a region cut
             from a body. It attenuates, and adds counts that reconstruction knows about.
         views: Projection angles; by default as many as the slice is wide.
+        own_blurs: How each tumor's blur differs from the scanner's; by default, not at all.
     """
     shape = activity.shape[1:]
     projector = make_projector(shape, scanner.subsets, views or max(shape))
     per_pixel, per_slice = 1 / scanner.pixel_mm, 0 if separate_slices else 1 / scanner.slice_mm
     axial_fwhm = float(np.hypot(scanner.fwhm_mm, scanner.breathing_mm)) * per_slice
-    lines = _line_integrals(projector, activity, tumors, scanner.fwhm_mm * per_pixel, axial_fwhm)
+    blurred = zip(tumors, own_blurs or [OwnBlur()] * len(tumors), strict=True)
+    lines = _line_integrals(
+        projector, activity, blurred, scanner.fwhm_mm * per_pixel, axial_fwhm, scanner.slice_mm
+    )
 
     path_mm = projector.forward_all(_slices_last(density)).mul_(scanner.pixel_mm).add_(surround_mm)
     counts_per_voxel = scanner.sensitivity * np.prod(scanner.spacing_mm) / 1000
