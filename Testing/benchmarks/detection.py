@@ -13,26 +13,21 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 
-from pet_tfa import Scan, estimate, read_scan
+from pet_tfa import Scan, estimate
 from pet_tfa.cohort import find_cases
 from pet_tfa_sim.case import simulate_case
 from pet_tfa_sim.recipe import Recipe
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support.painted_lesions import Painted, paint_lesion
+from support.painted_lesions import Painted, anywhere, real_scan, with_lesions
 
 UNSEEN_SEED = 9001
-HOT_ORGAN_SUV = 4.0
-GAP_MM = 12.0
-BREAST_LIVER, LIVER_SUV = (-60, 120, -265), 2.2
-"""The breast scan has no SUV, so its liver is given a usual one."""
 
 # Boxes as x, y and z ranges in LPS millimetres. Each x range in a list is as likely as the other.
 PLACES = {
@@ -54,46 +49,6 @@ PLACES = {
         "liver": ([(-100, -20)], (80, 170), (-280, -245)),
     },
 }
-
-
-def real_scan(args, name):
-    """A scan in SUV, and its model-labelled tumors."""
-    image, labels, tumor = {
-        "lung": ("lung-acrin-042/SUVbw.nii.gz", "aimi_ai_lung1_tumor2.nii.gz", 2),
-        "breast": ("breast-qin-0022/pet.nii.gz", "aimi_ai_tumor.nii.gz", 1),
-    }[name]
-    scan = read_scan(args.data / image)
-    on_scan = sitk.Resample(
-        sitk.ReadImage(str((args.data / image).with_name(labels))),
-        scan.grid.to_image(scan.values),
-        interpolator=sitk.sitkNearestNeighbor,
-    )
-    values = scan.values
-    if name == "breast":
-        liver = tuple(slice(i - 3, i + 4) for i in scan.grid.to_index(BREAST_LIVER).astype(int))
-        values = values * np.float32(LIVER_SUV / np.median(values[liver]))
-    return Scan(values, scan.grid, is_suv=True), sitk.GetArrayFromImage(on_scan) == tumor
-
-
-def with_lesions(scan, tumors, sites, count, diameters_mm, rng):
-    """A copy with lesions of SUV 5 to 14 in tissue, clear of each other and of hot organs."""
-    values, spacing_mm, lesions = scan.values.copy(), scan.grid.spacing_mm, []
-    smooth = ndimage.uniform_filter(scan.values, 3)
-    taken = [(index * spacing_mm, 0) for index in np.argwhere(tumors)[::5]]
-    while len(lesions) < count:
-        place, centre = sites(len(lesions))
-        diameter_mm, voxel = rng.uniform(*diameters_mm), tuple(np.round(centre).astype(int))
-        gaps = [np.linalg.norm(centre * spacing_mm - at) - radius for at, radius in taken]
-        if (
-            0.15 < smooth[voxel] < HOT_ORGAN_SUV
-            and min(gaps, default=99) > diameter_mm / 2 + GAP_MM
-        ):
-            suv, fwhm_mm = rng.uniform(5, 14), rng.uniform(6, 8.5)
-            lesions.append(
-                paint_lesion(values, spacing_mm, centre, diameter_mm, suv, rng, fwhm_mm, place)
-            )
-            taken.append((centre * spacing_mm, diameter_mm / 2))
-    return replace(scan, values=values), lesions
 
 
 def run(args, scan):
@@ -137,7 +92,7 @@ def spread(numbers):
 def added(args):
     """Lesions of 14 to 36 mm painted into the real scans, one in each region at a time."""
     for name, places in PLACES.items():
-        (scan, tumors), rng = real_scan(args, name), np.random.default_rng(args.seed)
+        (scan, tumors), rng = real_scan(args.data, name), np.random.default_rng(args.seed)
         rows, false = defaultdict(list, {place: [] for place in places}), []
 
         def sites(number, places=places, rng=rng, grid=scan.grid):
@@ -175,9 +130,9 @@ def simulated(args):
         labels, grown = ndimage.label(tumors)[0], []
         for label, region in enumerate(ndimage.find_objects(labels), start=1):
             fraction = case.fraction[region] * (labels[region] == label)
-            centre = case.grid.to_lps([(axis.start + axis.stop - 1) / 2 for axis in region])
+            centre = [(axis.start + axis.stop - 1) / 2 for axis in region]
             if fraction.sum() * case.grid.voxel_ml >= 1:
-                grown.append(Painted(region, fraction, body_region(centre)))
+                grown.append(Painted(region, fraction, centre=centre))
         result = run(args, scan)
         false.append(false_ml(result, tumors))
         doubts.append(len(doubtful(result)))
@@ -185,24 +140,13 @@ def simulated(args):
         ill, lesions = with_lesions(scan, tumors, anywhere(scan, rng), 8, (14, 36), rng)
         for rows, truth, seen in ((own, grown, result), (painted, lesions, run(args, ill))):
             for lesion, found in zip(truth, outcomes(seen, truth), strict=True):
-                rows[lesion.place].append(found)
+                rows[body_region(case.grid.to_lps(lesion.centre))].append(found)
                 rows["all"].append(found)
     print(f"False ml: {spread(false)}; over 3 ml in {np.sum(np.array(false) > 3)} of {len(false)}")
     print(f"Doubtful: {spread(doubts)}\nTaken for normal uptake: {spread(normals)}")
     for title, rows in (("Own tumors", own), ("Painted lesions", painted)):
         print(title)
         print_table(dict(sorted(rows.items())))
-
-
-def anywhere(scan, rng):
-    """Sites spread evenly over the tissue that is brighter than fat."""
-    tissue = np.argwhere(ndimage.uniform_filter(scan.values, 3)[3:-3] > 0.5) + np.array([3, 0, 0])
-
-    def sites(number):
-        centre = rng.choice(tissue) + rng.uniform(-0.49, 0.49, 3)
-        return body_region(scan.grid.to_lps(centre)), centre
-
-    return sites
 
 
 def command_cost(args, scan):
@@ -222,7 +166,7 @@ def command_cost(args, scan):
 def widespread(args):
     """9 and 90 lesions of 12 to 26 mm in one body."""
     body = simulate_case(Recipe(UNSEEN_SEED, extent="body", tumors=(0, 0)), 0)
-    scans = {name: real_scan(args, name) for name in PLACES}
+    scans = {name: real_scan(args.data, name) for name in PLACES}
     scans["simulated"] = Scan(body.image, body.grid, is_suv=True), body.fraction > 0
     for name, (scan, tumors) in scans.items():
         rng, own_ml = np.random.default_rng(args.seed), run(args, scan).fraction.sum()
@@ -242,7 +186,7 @@ def widespread(args):
 def real(args):
     """The real scans as they are, and cut off at other heights."""
     for name in PLACES:
-        scan, tumors = real_scan(args, name)
+        scan, tumors = real_scan(args.data, name)
         result = run(args, scan)
         print(
             f"The {name} scan: {len(result.lesions)} foci, {false_ml(result, tumors):.1f} ml false"
