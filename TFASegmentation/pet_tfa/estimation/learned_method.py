@@ -128,7 +128,7 @@ class LearnedMethod:
 
     def warnings(self) -> list[str]:
         """What a user should know about the findings so far."""
-        known, spacing_mm = self.model.card.get("known", {}), self._volume.upright.grid.spacing_mm
+        known, spacing_mm = self.model.card.get("known", {}), self._volume.native_mm
         unusual = range_warnings(known, spacing_mm, self._noise, self.resolution.mm)
         return [*self._warnings, *unusual, *self.runner.warnings]
 
@@ -157,7 +157,13 @@ class LearnedMethod:
         if self._noise is None:
             near = grow_region(finding.block.region, NOISE_MARGIN_VOXELS, self._volume.grid.shape)
             self._noise = relative_noise(self._volume.values[near])
-        traits = finding.traits if self._volume.binning.max() == 1 else None
+        traits, volume = finding.traits, self._volume
+        if (
+            traits is None and volume.is_resampled
+        ):  # Intervals know the voxels that the network saw.
+            traits = traits_of(
+                finding.block, volume.values, volume.grid.spacing_mm, self.resolution.mm
+            )
         return replace(finding, block=self._volume.to_scan(finding.block), traits=traits)
 
 

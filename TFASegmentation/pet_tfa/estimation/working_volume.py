@@ -1,4 +1,4 @@
-"""The scan as the networks see it: upright, and binned if its voxels are finer than they know."""
+"""The scan as the networks see it: upright, and on voxels of a size that they know."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import average_into
 from pet_tfa.estimation.fraction_block import Block
+from pet_tfa.estimation.repeated_voxels import original_voxels
 from pet_tfa.estimation.upright import Upright
-from pet_tfa.grid import Grid, grow_region, relative
+from pet_tfa.grid import Grid, grow_region
 from pet_tfa.result import FRACTION_TOLERANCE
 from pet_tfa.scan import Scan
 
@@ -19,40 +20,68 @@ FINEST_MM = 1.55
 
 @dataclass(frozen=True, eq=False)
 class WorkingVolume:
-    """A scan's values on the grid that inference runs on, and the way back to the scan's own."""
+    """A scan's values on the grid that inference runs on, and the way back to the scan's own.
+
+    Attributes:
+        native_mm: The scan's voxel size, before any enlargement by nearest neighbour.
+    """
 
     values: np.ndarray
     grid: Grid
     upright: Upright
-    binning: np.ndarray
+    native_mm: np.ndarray
 
     @classmethod
     def of(cls, scan: Scan) -> WorkingVolume:
-        """Prepare a scan. Unless it has to be binned, nothing is copied."""
+        """Prepare a scan: drop repeated planes, then bin fine voxels. Most need no copy."""
         upright = Upright.of(scan.grid)
-        values, grid = upright.turn(scan.values), upright.grid
-        binning = np.ceil(FINEST_MM / grid.spacing_mm).astype(int)
+        values, grid = _without_repeats(upright.turn(scan.values), upright.grid)
+        native_mm = grid.spacing_mm
+        binning = np.ceil(FINEST_MM / native_mm).astype(int)
         if binning.max() > 1:
             values = np.pad(
                 values, [(0, extra) for extra in -np.array(grid.shape) % binning], "edge"
             )
             values = average_into(values, binning)
             grid = Grid(values.shape, grid.refine(1 / binning).affine)
-        return cls(values, grid, upright, binning)
+        return cls(values, grid, upright, native_mm)
+
+    @property
+    def is_resampled(self) -> bool:
+        """Whether its voxels are larger than the scan's."""
+        return self.grid is not self.upright.grid
 
     def to_scan(self, block: Block) -> Block:
         """The same fractions on the scan's own grid."""
-        if self.binning.max() > 1:
-            block = self._unbinned(block)
+        if self.is_resampled:
+            block = self._interpolated(block)
         return Block(*self.upright.turn_back(block.region, block.fraction))
 
-    def _unbinned(self, block: Block) -> Block:
-        wide = grow_region(block.region, 1, self.grid.shape)
-        fine = ndimage.zoom(block.over(wide), self.binning, order=1, mode="nearest", grid_mode=True)
-        fine[fine < FRACTION_TOLERANCE] = 0
-        fine[fine > 1 - FRACTION_TOLERANCE] = 1
-        whole = tuple(
-            slice(a.start * n, a.stop * n) for a, n in zip(wide, self.binning, strict=True)
+    def _interpolated(self, block: Block) -> Block:
+        wide, fine = grow_region(block.region, 1, self.grid.shape), self.upright.grid
+        corners = np.array([(axis.start - 0.5, axis.stop - 0.5) for axis in wide]).T
+        starts, stops = np.round(fine.to_index(self.grid.to_lps(corners)) + 0.5).astype(int)
+        region = grow_region(tuple(map(slice, starts, stops)), 0, fine.shape)
+        target, source = fine.crop(region), self.grid.crop(wide)
+        mapping = np.linalg.inv(source.affine) @ target.affine
+        fraction = ndimage.affine_transform(
+            block.over(wide), mapping, output_shape=target.shape, order=1, mode="nearest"
         )
-        inside = grow_region(whole, 0, self.upright.grid.shape)
-        return Block(inside, fine[relative(inside, whole)])
+        fraction[fraction < FRACTION_TOLERANCE] = 0
+        fraction[fraction > 1 - FRACTION_TOLERANCE] = 1
+        return Block(region, fraction)
+
+
+def _without_repeats(values: np.ndarray, grid: Grid) -> tuple[np.ndarray, Grid]:
+    for axis, size in enumerate(values.shape):
+        if found := original_voxels(values, axis, grid.spacing_mm[axis]):
+            first, ratio = found
+            # A voxel that the scan's end cuts is kept, so that the new grid covers the old.
+            first -= ratio * (first - ratio / 2 > -0.49)
+            centres = np.arange(first, size - 0.51 + ratio / 2, ratio)
+            values = values.take(np.round(centres).astype(int), axis, mode="clip")
+            affine = grid.affine.copy()
+            affine[:, 3] += first * affine[:, axis]
+            affine[:, axis] *= ratio
+            grid = Grid(values.shape, affine)
+    return values, grid
