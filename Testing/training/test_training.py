@@ -23,9 +23,9 @@ from pet_tfa_sim.recipe import Recipe
 from pet_tfa_sim.training.augment import variants
 from pet_tfa_sim.training.calibration import calibrate
 from pet_tfa_sim.training.examples import Example, patient_folds
+from pet_tfa_sim.training.inserted import with_plain_lesions
 from pet_tfa_sim.training.loop import Batch, Schedule, cross_entropy, fit
 from pet_tfa_sim.training.patches import PatchSampler
-from pet_tfa_sim.training.plain_lesions import with_plain_lesions
 from pet_tfa_sim.training.scoring import TumorScore
 
 RELEASED = Path(__file__).parents[1] / "released" / "training"

@@ -18,44 +18,19 @@ SARCOMA_CREDIT = (
     "TCIA Soft-tissue-Sarcoma, Vallieres et al. 2015, doi:10.7937/K9/TCIA.2015.7GO2GSKS, CC BY 3.0."
 )
 
+_SMALL = "--tumors 3,5 --diameter-mm 8,40 --contrast 2.5,16"
+_MASSES = "--masses --motion --tumors 1,1 --contrast 2.5,14"
+
 DATA_SETS = {
-    "regions": (5000, "--seed 1 --tumors 1,4"),
-    "templates": (600, "--seed 3 --tumors 1,3 --template backgrounds"),
-    "masses": (
-        1400,
-        "--seed 4 --tumors 1,1 --diameter-mm 45,170 --contrast 2,14 --template backgrounds",
-    ),
-    "more-regions": (1300, "--seed 5 --tumors 1,4"),
-    "more-masses": (
-        350,
-        "--seed 6 --tumors 1,2 --diameter-mm 30,170 --contrast 2,14 --template backgrounds",
-    ),
-    "sharp": (550, "--seed 7 --tumors 3,5 --diameter-mm 8,36 --contrast 4,16 --scanner sharp"),
-    "small": (
-        1100,
-        "--seed 11 --tumors 3,5 --diameter-mm 8,40 --contrast 3,16 --scanner unfiltered",
-    ),
-    "unfiltered": (1300, "--seed 12 --tumors 1,4 --scanner unfiltered"),
-    "large": (
-        350,
-        "--seed 13 --tumors 1,2 --diameter-mm 35,170 --contrast 2,14 --template backgrounds",
-    ),
-    "inserted": (
-        400,
-        "--seed 14 --tumors 2,4 --diameter-mm 10,50 --contrast 3,16 --scanner unfiltered "
-        "--template backgrounds",
-    ),
-    "clinical": (520, "--seed 15 --tumors 1,4"),
-    "tiny": (400, "--seed 16 --tumors 4,6 --diameter-mm 5,20 --contrast 6,30 --scanner unfiltered"),
-    "medium": (
-        250,
-        "--seed 17 --tumors 3,5 --diameter-mm 12,40 --contrast 4,20 --scanner unfiltered",
-    ),
-    "more-clinical": (450, "--seed 18 --tumors 1,4"),
-    "more-large": (
-        150,
-        "--seed 19 --tumors 1,2 --diameter-mm 35,170 --contrast 2,14 --template backgrounds",
-    ),
+    "clinical": (1100, "--seed 1 --tumors 1,4 --motion"),
+    "still": (600, "--seed 5 --tumors 1,4"),
+    "unfiltered": (600, "--seed 12 --tumors 1,4 --motion --scanner unfiltered"),
+    "small": (1100, f"--seed 11 {_SMALL} --motion --scanner unfiltered"),
+    "sharp": (350, f"--seed 7 {_SMALL} --scanner sharp"),
+    "tiny": (200, "--seed 16 --tumors 4,6 --diameter-mm 5,20 --contrast 6,30 --scanner unfiltered"),
+    "real-backgrounds": (400, f"--seed 14 {_SMALL} --motion --template backgrounds"),
+    "limb-masses": (1000, f"--seed 4 {_MASSES} --diameter-mm 40,150 --template backgrounds"),
+    "trunk-masses": (400, f"--seed 6 {_MASSES} --diameter-mm 35,120"),
     "bodies": (600, "--seed 2 --tumors 0,6 --extent body"),
 }
 """The number of cases in each simulated set, and its options."""
@@ -71,32 +46,15 @@ class Training:
     start: str | None = None
 
 
+_MIX = tuple(name for name in DATA_SETS if name != "bodies")
+
 MODELS = {
-    "base": Training(
-        ("regions", "templates", "masses"),
-        32000,
-        ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}"),
+    "resolution": Training(
+        ("clinical", "unfiltered", "small", "sharp", "real-backgrounds"),
+        6000,
+        ("--network", "resolution"),
     ),
-    "sharp-base": Training(("more-regions", "more-masses", "sharp"), 3500, start="base"),
-    "informed-base": Training(
-        ("small", "unfiltered", "inserted", "clinical", "large"),
-        14000,
-        ("--learning-rate", "0.0015"),
-        "sharp-base",
-    ),
-    "small-base": Training(
-        ("tiny", "medium", "more-clinical", "more-large"),
-        2500,
-        ("--learning-rate", "0.0005"),
-        "informed-base",
-    ),
-    "default": Training(
-        ("tiny", "medium", "more-clinical", "more-large"),
-        1400,
-        ("--learning-rate", "0.0004", "--average", "informed-base.safetensors"),
-        "small-base",
-    ),
-    "resolution": Training(("small", "inserted", "clinical"), 4000, ("--network", "resolution")),
+    "default": Training(_MIX, 30000, ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}")),
     "broad": Training(
         ("bodies", "backgrounds"),
         15000,
@@ -112,7 +70,7 @@ MODELS = {
         ("sarcoma",),
         600,
         ("--folds", "5", "--sharpen", "4", "--credit", f"Contours: {SARCOMA_CREDIT}"),
-        "small-base",
+        "default",
     ),
 }
 
@@ -124,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="for the data and models")
     add("--only", choices=MODELS, help="make one model, and those that it starts from")
     add("--shrink", type=positive_integer, default=1, metavar="N", help="1/N of cases and steps")
-    add("--jobs", type=positive_integer, default=1, metavar="N", help="cases simulated at a time")
+    add("--jobs", type=positive_integer, default=1, metavar="N", help="cases handled at a time")
     add_progress_option(parser)
 
 
@@ -139,7 +97,8 @@ def commands(models: Sequence[str], shrink: int = 1, jobs: int = 1) -> Iterator[
         length = ["--steps", str(max(training.steps // shrink, 1))]
         start = ["--from", f"{training.start}.safetensors"] if training.start else []
         output = ["-o", f"{model}.safetensors"]
-        yield ["train", *training.data, *output, *length, *start, *training.options]
+        readers = ["--jobs", str(jobs)] * (jobs > 1)
+        yield ["train", *training.data, *output, *length, *start, *training.options, *readers]
 
 
 def _copy_patients(cohort: Path, output: Path) -> None:

@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--credit", action="append", default=[], metavar="TEXT", help="a data credit; repeatable")
     add("--device", choices=("auto", "cpu", "cuda"), default="auto")
+    add("--jobs", type=positive_integer, default=1, metavar="N", help="cases read at a time")
     add_progress_option(parser)
 
 
@@ -66,9 +67,8 @@ def _informed(architecture: Architecture, wanted: bool = True) -> Architecture:
         return replace(architecture, informed=wanted)
     if not isinstance(architecture, BoundaryArchitecture):
         return architecture
-    return replace(
-        architecture, informed=wanted and architecture.prompted and architecture.slices > 1
-    )
+    wanted = wanted and architecture.prompted and architecture.slices > 1
+    return replace(architecture, informed=wanted, oriented=wanted)
 
 
 def _architecture(args: argparse.Namespace, start: Model | None) -> Architecture:
@@ -107,6 +107,7 @@ def run(args: argparse.Namespace) -> None:
         args.credit,
         args.sharpen,
         load_model(args.average) if args.average else None,
+        args.jobs,
     )
     with console_progress(args.progress) as progress:
         model = train(args.data, args.output, plan, progress)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
 from pet_tfa.estimation.detection.detector_input import average_into
-from pet_tfa.gaussian import blur
+from pet_tfa.gaussian import FWHM_PER_SIGMA, blur
 from pet_tfa.grid import bounding_region, grow_region
-from pet_tfa_sim.training.examples import Example
-from pet_tfa_sim.training.plain_lesions import with_plain_lesions
+from pet_tfa.parallel import run_tasks
+from pet_tfa_sim.training.examples import Example, Source
+from pet_tfa_sim.training.inserted import with_plain_lesions
 
 COPIES_OF_A_REAL_SCAN = 12
 CONTEXT_MM = 70.0
@@ -35,6 +38,30 @@ def _binned(example: Example) -> Example:
     ratios = np.array([1, 2, 2])
     image, fraction = average_into(example.image, ratios), average_into(example.fraction, ratios)
     return replace(example, image=image, fraction=fraction, spacing_mm=example.spacing_mm * ratios)
+
+
+def _interpolated(example: Example, rng: np.random.Generator) -> Example:
+    """As if reconstructed on coarser voxels, and then resampled to these."""
+    assert example.blur_mm is not None
+    coarse_mm = np.array([rng.uniform(2, 5), *[rng.uniform(3, 5.5)] * 2])
+    ratios = np.where(coarse_mm > 1.2 * example.spacing_mm, coarse_mm / example.spacing_mm, 1)
+    is_linear, image = rng.random() < 0.7, average_into(example.image, ratios)
+    for axis, (size, ratio) in enumerate(zip(example.image.shape, ratios, strict=True)):
+        count = image.shape[axis]
+        at = np.clip((np.arange(size) + 0.5) / ratio - 0.5, 0, count - 1)
+        spline = make_interp_spline(range(count), np.eye(count), 1 if is_linear else 3)
+        image = np.moveaxis(np.tensordot(spline(at).astype(np.float32), image, (1, axis)), 0, axis)
+    # A voxel's width has the variance 1/12, and linear interpolation adds 1/6.
+    added = ((1 / 4 if is_linear else 1 / 12) * ratios**2 - 1 / 12) * (ratios > 1)
+    blur_mm = np.hypot(example.blur_mm, FWHM_PER_SIGMA * np.sqrt(added) * example.spacing_mm)
+    return replace(example, image=np.ascontiguousarray(image), blur_mm=blur_mm)
+
+
+def _resampled(example: Example, rng: np.random.Generator) -> Example:
+    """Some fine images are binned, and some interpolated."""
+    if 2 * example.spacing_mm[1] > COARSEST_BINNED_MM or (kind := rng.random()) > 0.55:
+        return example
+    return _binned(example) if kind < 0.35 else _interpolated(example, rng)
 
 
 def _deformed(example: Example, rng: np.random.Generator) -> Example:
@@ -64,8 +91,8 @@ def _filtered(example: Example, rng: np.random.Generator) -> Example:
 def variants(example: Example, rng: np.random.Generator) -> Iterator[Example]:
     """The example near its tumors, and copies: deformed if it is real, and with other post-filters.
 
-    Simulated ones gain plain lesions, and some fine ones are binned. Blur thus varies
-    apart from voxel size and scanner.
+    Simulated ones gain plain lesions, and some are resampled. Blur thus varies apart from voxel
+    size and scanner.
     """
     if example.blur_mm is None:
         example = replace(example, blur_mm=np.full(3, example.resolution_mm))
@@ -76,11 +103,31 @@ def variants(example: Example, rng: np.random.Generator) -> Iterator[Example]:
             copy = example if number % 4 == 0 else _deformed(example, rng)
             yield _filtered(copy, rng) if number % 6 == 5 else copy
         return
-    example = with_plain_lesions(example, rng)
-    filters = 1 + (example.resolution_mm < 5 and rng.random() < 0.7)
-    can_bin = 2 * example.spacing_mm[1] <= COARSEST_BINNED_MM
-    for copy in (example, *(_filtered(example, rng) for _ in range(filters))):
-        yield _binned(copy) if can_bin and rng.random() < 0.4 else copy
+    yield _resampled(plain := with_plain_lesions(example, rng), rng)
+    if rng.random() < 0.4:
+        yield _resampled(_filtered(plain, rng), rng)
+    else:
+        yield _resampled(with_plain_lesions(_filtered(example, rng), rng), rng)
+
+
+def _read(seed: int, is_varied: bool, case: tuple[int, Source]) -> list[Example]:
+    example = case[1].read()
+    return (
+        list(variants(example, np.random.default_rng([seed, case[0]]))) if is_varied else [example]
+    )
+
+
+def read_cases(
+    sources: Sequence[Source], seed: int, jobs: int, is_varied: bool
+) -> Iterator[list[Example]]:
+    """Each case in turn, as its variants or as it is. ``jobs`` does not change them."""
+    ready, due = dict[int, list[Example]](), 0
+    read = partial(_read, seed, is_varied)
+    for (number, _), examples in run_tasks(read, enumerate(sources), jobs=jobs):
+        ready[number] = examples
+        while due in ready:
+            yield ready.pop(due)
+            due += 1
 
 
 def as_met_in_use(example: Example, rng: np.random.Generator) -> Example:

@@ -19,28 +19,36 @@ from pet_tfa_sim.training.start import widened
 
 FORMAT_VERSION = 1
 
-_FIRST_SHIPPED = {
-    "default": "abf1981b2bb2e4d948138e60ed9c044cb5ed5823744020b6823ce13123092c38",
-    "detector": "2465ba97ee751c228be22148129bbbee085b5ff1d4708ea4e87a93468fa7a119",
-    "sarcoma": "9433ae52fa63a812bff128eacf0f26e1679454fda206522d2981e0971b6b1862",
+_RELEASES = {
+    "informed|oriented": {
+        "default": "abf1981b2bb2e4d948138e60ed9c044cb5ed5823744020b6823ce13123092c38",
+        "detector": "2465ba97ee751c228be22148129bbbee085b5ff1d4708ea4e87a93468fa7a119",
+        "sarcoma": "9433ae52fa63a812bff128eacf0f26e1679454fda206522d2981e0971b6b1862",
+    },
+    "oriented": {
+        "default": "cfb47016c1c48f8dba1f2b9e3d5435f7ffb83ead37d8a75acd392f6d4c93f73d",
+        "detector": "d56bf3a80f205b9319f54cb4eda826b72cf1601da5efde8149241e6014ce6350",
+        "resolution": "9f680c7c8bf1d22179bb730d2c74991027942dcf6477e32d7607a153dcb6ddbb",
+        "sarcoma": "81c40eac16957706397b9a674e717da599cdb23485de6b0eba192045ef1c9d4b",
+    },
 }
-"""Checksums that the shipped models' names stood for in model format 1."""
+"""For 0.1.0 and 0.2.0: the settings that they lacked, and their shipped models' checksums."""
 
 
 def run_ids(
     architecture: Architecture, schedule: object, start: Model | None, cases: Sequence[str]
-) -> tuple[str, str]:
-    """What identifies a run's settings and data: now, and with model format 1."""
+) -> list[str]:
+    """What identifies a run's settings and data: now, and then in each earlier release."""
 
-    def digest(text: str) -> str:
-        return hashlib.sha256(text.encode()).hexdigest()
+    def described(shipped: dict[str, str]) -> str:
+        checksum = start and shipped.get(start.name, start.sha256)
+        return repr(((architecture, schedule, checksum), list(cases)))
 
-    first_start = start and _FIRST_SHIPPED.get(start.name, start.sha256)
-    first = repr(((architecture, schedule, first_start), list(cases)))
-    return (
-        digest(repr(((architecture, schedule, start and start.sha256), list(cases)))),
-        digest(re.sub(r", informed=\w+", "", first, count=1)),
-    )
+    earlier = [
+        re.sub(rf", ({lacked})=(True|False)", "", described(shipped))
+        for lacked, shipped in _RELEASES.items()
+    ]
+    return [hashlib.sha256(text.encode()).hexdigest() for text in (described({}), *earlier)]
 
 
 def write_checkpoint(path: Path, run_id: str, state: dict[str, Any]) -> None:

@@ -11,15 +11,17 @@ from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.resolution import TYPICAL_MM
 from pet_tfa.estimation.boundary.resolution_input import (
     CUBE_VOXELS,
-    clearest_foci,
     cube_at,
     encode_cubes,
+    reading_places,
 )
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
 
 BATCH_CUBES = 32
-FOCI_PER_EXAMPLE = 4
+PLACES_PER_EXAMPLE = (3, 3)
+"""At foci, and in the tissue."""
+
 PLAY_VOXELS = 4
 
 
@@ -38,8 +40,8 @@ class CubeSampler:
             if example.is_real:
                 raise InputError("A real scan's true resolution is unknown. Give simulated data.")
             truth = np.log(example.resolution_mm / TYPICAL_MM)
-            for focus in clearest_foci(example.image, example.spacing_mm, FOCI_PER_EXAMPLE):
-                cube = cube_at(example.image, focus, CUBE_VOXELS + PLAY_VOXELS)
+            for place in reading_places(example.image, example.spacing_mm, *PLACES_PER_EXAMPLE):
+                cube = cube_at(example.image, place, CUBE_VOXELS + PLAY_VOXELS)
                 self._cubes.append(
                     ((cube / cube.max()).astype(np.float16), example.spacing_mm, truth)
                 )

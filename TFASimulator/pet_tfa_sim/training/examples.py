@@ -18,6 +18,7 @@ from pet_tfa.estimation.boundary.resolution import TYPICAL_MM, read_resolution_m
 from pet_tfa.estimation.upright import Upright
 from pet_tfa.grid import Grid
 from pet_tfa_sim import dataset
+from pet_tfa_sim.layout import TANK
 from pet_tfa_sim.scanner.settings import Scanner
 
 if TYPE_CHECKING:
@@ -34,6 +35,11 @@ class Example:
     spacing_mm: np.ndarray
     is_real: bool = False
     blur_mm: np.ndarray | None = None
+
+    @property
+    def is_tank(self) -> bool:
+        """Whether it is of a simulated physical phantom, in which nothing moves."""
+        return not self.is_real and self.patient.startswith(TANK)
 
     @cached_property
     def resolution_mm(self) -> float:

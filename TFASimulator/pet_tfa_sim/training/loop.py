@@ -1,4 +1,4 @@
-"""Adam on cross-entropy, with checkpoints that let a killed run go on where it stopped."""
+"""Descent on cross-entropy, with checkpoints that let a killed run go on where it stopped."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from pet_tfa.estimation.networks.inference import choose_device
 from pet_tfa.estimation.networks.layers import channels_last
 from pet_tfa.progress import Progress, silent
 from pet_tfa_sim.training.checkpoints import read_checkpoint, write_checkpoint
+from pet_tfa_sim.training.optimiser import Optimiser
 
 CHECKPOINT_EVERY_S = 30.0
 CURVE_POINTS = 50
@@ -106,26 +107,22 @@ def fit(
     validation: Sequence[Batch] = (),
     checkpoint: Path | None = None,
     run_id: str = "",
-    earlier_run_id: str | None = None,
+    earlier_run_id: str | Sequence[str] | None = None,
     progress: Progress = silent,
 ) -> list[LossPoint]:
     """Train a network in place, and leave it on the CPU in evaluation mode.
 
     Each step draws from its own seeded generator, so a resumed run sees the batches that an
     unbroken one would. ``run_id`` names the data and settings that a checkpoint must match;
-    ``earlier_run_id`` is what an earlier release called them.
+    ``earlier_run_id`` is what earlier releases called them.
     """
     device = choose_device(schedule.device)
     layout = channels_last(next(network.parameters()).ndim)
     network.to(device, memory_format=layout)  # type: ignore[call-overload]
-    fused = torch.__version__ >= "2.4"  # older releases fuse on CUDA only
-    optimiser = torch.optim.AdamW(
-        network.parameters(), betas=(0.9, 0.99), weight_decay=0.02, fused=fused
-    )
+    optimiser = Optimiser(network)
     first, curve, recent = 0, list[LossPoint](), list[float]()
-    if checkpoint and (
-        state := read_checkpoint(checkpoint, {run_id, earlier_run_id or run_id}, network)
-    ):
+    earlier = [earlier_run_id] if isinstance(earlier_run_id, str) else earlier_run_id or ()
+    if checkpoint and (state := read_checkpoint(checkpoint, {run_id, *earlier}, network)):
         network.load_state_dict(state["network"])
         optimiser.load_state_dict(state["optimiser"])
         first, recent = state["step"], state["recent"]

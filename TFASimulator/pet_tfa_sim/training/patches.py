@@ -19,11 +19,10 @@ from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
 from pet_tfa.grid import Region, grow_region
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
-from pet_tfa_sim.training.targets import Split, Target, random_box, targets_of
+from pet_tfa_sim.training.targets import MASS_MM, Split, Target, random_box, targets_of
 
 BATCH_PIXELS = 48 * 32**2
-PATCH_SIZES = {24: 0.33, 32: 0.3, 40: 0.14, 48: 0.12, 64: 0.11}
-SLICES_PER_DRAW = 2
+PATCH_SIZES = {24: 0.36, 32: 0.27, 40: 0.13, 48: 0.13, 64: 0.11}
 REAL_SHARE = 0.75
 """Share of patches that come from real scans, where there are simulated ones too."""
 
@@ -36,6 +35,9 @@ CROPPED_SHARE = 0.1
 REFUSED_SHARE = 0.3
 """Share of the patches of a tumor with a split that show the split."""
 
+TANK_WEIGHT = 1.7
+"""Physical phantoms are few among the cases, and are what a model is checked on."""
+
 RESOLUTION_ERROR = 0.04
 WRONG_RESOLUTION_ERROR = 0.15
 """Spread of the told resolution: usually the first, and in one patch of eight the second."""
@@ -45,6 +47,7 @@ def _chances(targets: Sequence[Target], size: int) -> np.ndarray:
     """Cumulative chances of tumors for a patch size: highest for those that it just holds."""
     sides = np.array([np.median([a.stop - a.start for a in t.region]) for t in targets])
     chances = np.exp(-0.5 * (np.log(np.minimum(sides + 18, 64) / size) / 0.25) ** 2) + 0.02
+    chances *= [TANK_WEIGHT if target.example.is_tank else 1 for target in targets]
     return np.cumsum(chances) / chances.sum()
 
 
@@ -72,7 +75,7 @@ class PatchSampler:
     def __call__(self, rng: np.random.Generator) -> Batch:
         """One batch of patches of one size."""
         size = int(rng.choice(list(PATCH_SIZES), p=list(PATCH_SIZES.values())))
-        draws = [self._draw(rng, size) for _ in range(BATCH_PIXELS // size**2 // SLICES_PER_DRAW)]
+        draws = [self._draw(rng, size) for _ in range(BATCH_PIXELS // size**2)]
         return Batch(*(np.concatenate(part) for part in zip(*draws, strict=True)))
 
     def _prompt(self, target: Target, rng: np.random.Generator) -> tuple[Prompt, Region]:
@@ -89,21 +92,22 @@ class PatchSampler:
             return replace(target.peak, refused=refused), around(decoy, 2, example.image.shape)
         if kind < 0.34:
             return replace(target.peak, refused=(decoy,)), target.region
-        if kind < 0.88:
+        if kind < (0.72 if target.diameter_mm > MASS_MM else 0.9):
             return target.peak, target.region
-        if kind < 0.97:
+        if kind < 0.94:
             return target.clicks[rng.integers(len(target.clicks))], target.region
-        stray = tuple(rng.integers(example.image.shape).tolist())
+        stray = tuple(rng.choice(target.blanks).tolist())
         prompt = click_prompt(example.image, stray, example.spacing_mm)
         return prompt, around(stray, 2, example.image.shape)
 
     def _slab(self, region: Region, size: int, rng: np.random.Generator) -> Slab:
         planes = self.architecture.planes
         plane = planes[rng.integers(len(planes))]
-        axes = [axis for axis in range(3) if axis != plane][:: rng.choice([-1, 1])]
+        axes = [axis for axis in range(3) if axis != plane]
+        if plane == 0 and rng.random() < 0.5:  # In the other planes, rows run along the body.
+            axes.reverse()
         beyond = 1 if rng.random() < 0.8 else 8
-        first = rng.integers(region[plane].start - beyond - 1, region[plane].stop + beyond)
-        indices = [first + np.arange(SLICES_PER_DRAW)]
+        indices = [rng.integers(region[plane].start - beyond, region[plane].stop + beyond, 1)]
         for axis in axes:
             span = region[axis]
             play = max((span.stop - span.start - size) / 2 + 6, 5)
@@ -134,6 +138,7 @@ class PatchSampler:
         moved = [i - scanned[axis].start for axis, i in zip(slab.axes, slab.indices, strict=True)]
         context = self.architecture.slices // 2
         relative = Slab(slab.axes, moved).take(example.image[scanned], context)
+        relative = relative[::-1] if rng.random() < 0.5 else relative
         relative = relative / max(prompt.reference * np.exp(rng.normal(0, 0.03)).item(), 0.01)
         if rng.random() < 0.2:  # Real reconstructions can have whiter noise than simulated ones.
             noise = rng.standard_normal(relative.shape, np.float32) * rng.uniform(0, 0.13)

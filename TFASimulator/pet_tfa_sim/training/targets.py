@@ -18,6 +18,9 @@ SPLIT_SHARE = 0.3
 
 SMALLEST_SPLIT_MM = 18.0
 
+MASS_MM = 45.0
+"""In a wider tumor, a click is often far from the hottest place."""
+
 
 @dataclass(frozen=True, eq=False)
 class Split:
@@ -37,6 +40,7 @@ class Target:
         peak: The prompt at its hottest place.
         clicks: Prompts at random places in it.
         decoys: Indices of voxels that are bright, and not tumor.
+        blanks: Indices of voxels in warm, even tissue, such as a liver, where a click is wrong.
     """
 
     example: Example
@@ -44,6 +48,7 @@ class Target:
     peak: Prompt
     clicks: tuple[Prompt, ...]
     decoys: np.ndarray
+    blanks: np.ndarray
     diameter_mm: float
     split: Split | None = None
 
@@ -53,12 +58,15 @@ def tumor_labels(fraction: np.ndarray) -> np.ndarray:
     return ndimage.label(fraction > 0.02, np.ones((3, 3, 3)))[0]
 
 
-def _decoys(example: Example, rng: np.random.Generator) -> np.ndarray:
+def _elsewhere(example: Example, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Voxels clear of the tumors: first drawn by their uptake, then by the least around them."""
     every_third = np.s_[::3, ::3, ::3]
     clear = ~ndimage.maximum_filter(example.fraction[every_third] > 0, 3)
-    heat = (example.image[every_third] * clear).astype(float) ** 2 + 1e-300
-    chosen = rng.choice(heat.size, 24, p=heat.ravel() / heat.sum())
-    return 3 * np.column_stack(np.unravel_index(chosen, heat.shape))
+    image = example.image[every_third]
+    for uptake in (image, ndimage.minimum_filter(image, 3)):
+        heat = (uptake * clear).astype(float) ** 2 + 1e-300
+        chosen = rng.choice(heat.size, 24, p=heat.ravel() / heat.sum())
+        yield 3 * np.column_stack(np.unravel_index(chosen, heat.shape))
 
 
 def _split(
@@ -84,7 +92,7 @@ def targets_of(example: Example, rng: np.random.Generator) -> Iterator[Target]:
         fraction=example.fraction.astype(np.float16),
         blur_mm=np.full(3, example.resolution_mm),
     )
-    decoys = _decoys(example, rng)
+    decoys, blanks = _elsewhere(example, rng)
     for label, block in enumerate(ndimage.find_objects(labels), start=1):
         own = np.where(labels[block] == label, example.fraction[block], 0)
         if own.sum() < 0.5:
@@ -93,14 +101,15 @@ def targets_of(example: Example, rng: np.random.Generator) -> Iterator[Target]:
         inside = np.argwhere(core) + [axis.start for axis in block]
         region = tuple(map(slice, inside.min(0).tolist(), (inside.max(0) + 1).tolist()))
         voxels = [tuple(voxel) for voxel in rng.choice(inside, 6).tolist()]
-        clicks = tuple(click_prompt(image, voxel, spacing_mm) for voxel in voxels[:2])
         diameter_mm = float(np.cbrt(6 / np.pi * own.sum() * spacing_mm.prod()))
+        clicked = voxels if diameter_mm > MASS_MM else voxels[:1]
+        clicks = tuple(click_prompt(image, voxel, spacing_mm) for voxel in clicked)
         peak, split = peak_prompt(image, block, spacing_mm, core), None
         if diameter_mm > SMALLEST_SPLIT_MM and rng.random() < SPLIT_SHARE:
             anchor = (peak if rng.random() < 0.6 else clicks[0]).seed or voxels[0]
             far = max(voxels, key=lambda voxel: np.abs(np.subtract(voxel, anchor)).sum())
             split = _split(image, spacing_mm, block, core, [anchor, far])
-        yield Target(kept, region, peak, clicks, decoys, diameter_mm, split)
+        yield Target(kept, region, peak, clicks, decoys, blanks, diameter_mm, split)
 
 
 def random_box(region: Region, example: Example, rng: np.random.Generator) -> Region:

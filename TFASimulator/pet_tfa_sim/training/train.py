@@ -27,7 +27,7 @@ from pet_tfa.estimation.networks.model_file import Model, save_model
 from pet_tfa.progress import Progress, silent
 from pet_tfa.version import __version__
 from pet_tfa_sim.training import records
-from pet_tfa_sim.training.augment import as_met_in_use, variants
+from pet_tfa_sim.training.augment import as_met_in_use, read_cases
 from pet_tfa_sim.training.bodies import BodySampler
 from pet_tfa_sim.training.calibration import calibrate
 from pet_tfa_sim.training.checkpoints import run_ids
@@ -67,6 +67,7 @@ class Plan:
         sharpen: Multiplies the trained network's log-odds. Above 1 the map is crisper than the
             posterior mean, and so closer to a reader's yes or no.
         average: An earlier stage of this model, whose weights the trained ones are averaged with.
+        jobs: Processes that read the cases. It does not change the result.
     """
 
     architecture: Architecture
@@ -77,6 +78,7 @@ class Plan:
     credits: Sequence[str] = ()
     sharpen: float = 1.0
     average: Model | None = None
+    jobs: int = 1
 
 
 @dataclass
@@ -92,14 +94,14 @@ class _Run:
     noises: list[float] = field(default_factory=list)
 
     def _examples(self, sources: Sequence[Source]) -> Iterator[Example]:
-        rng = np.random.default_rng(self.plan.schedule.seed)
-        for number, source in enumerate(sources, start=1):
+        is_varied = not isinstance(self.plan.architecture, DetectorArchitecture)
+        cases = read_cases(sources, self.plan.schedule.seed, self.plan.jobs, is_varied)
+        for number, examples in enumerate(cases, start=1):
             self.progress(0, f"reading case {number} of {len(sources)}")
-            example = source.read()
-            if isinstance(self.plan.architecture, DetectorArchitecture):
-                yield example
+            if not is_varied:
+                yield from examples
                 continue
-            for variant in variants(example, rng):
+            for variant in examples:
                 self.spacings_mm += variant.spacing_mm.tolist()
                 self.resolutions_mm.append(variant.resolution_mm)
                 if len(self.noises) < NOISES_MEASURED or number % 8 == 0:
@@ -131,7 +133,7 @@ class _Run:
         if plan.start is None and isinstance(sampler, BodySampler):
             network.layers[-1].bias.data = torch.tensor([0, DETECTOR_LOG_ODDS])
         schedule, names = replace(plan.schedule, device=""), [source.name for source in training]
-        run_id, earlier_run_id = run_ids(plan.architecture, schedule, plan.start, names)
+        run_id, *earlier = run_ids(plan.architecture, schedule, plan.start, names)
         curve = fit(
             network,
             sampler,
@@ -140,7 +142,7 @@ class _Run:
             validation=validation,
             checkpoint=checkpoint,
             run_id=run_id,
-            earlier_run_id=earlier_run_id,
+            earlier_run_id=earlier,
             progress=self.progress,
         )
         if plan.average is not None:

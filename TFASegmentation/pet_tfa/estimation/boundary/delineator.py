@@ -23,7 +23,7 @@ from pet_tfa.estimation.boundary.resolution import TYPICAL_MM
 from pet_tfa.estimation.boundary.splitting import Refusal
 from pet_tfa.estimation.fraction_block import CORE_FRACTION, Block
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
-from pet_tfa.grid import Region, bounding_region, common_region, grow_region
+from pet_tfa.grid import Region, bounding_region, common_region, grow_region, relative
 
 SMALLEST_WINDOW = 32
 CONTEXT_VOXELS = 6
@@ -31,6 +31,11 @@ LARGEST_LESION_MM = 400.0
 MAX_RESEEDS = 4
 RIM_REACHES_MM = (20.0, 50.0)
 SLICES_AT_ONCE = 64
+VOXELS_IN_FULL = 250_000
+"""In a larger region the network sees only some of the slices, and the rest are interpolated."""
+
+VOXELS_IN_SKETCH = 60_000
+MOST_SKIPPED = 4
 SUREST = 1e-4
 FIRM_FRACTION = 0.6
 """Parts that are joined only by lower fractions than this are separate lesions to a click."""
@@ -66,6 +71,7 @@ class Delineator:
         is_plausible: A lesion that fails this while it grows is given up.
         resolution_mm: The image's effective FWHM.
         refusal: Points that are not tumor, and the one that is.
+        most_voxels: Of a region, so many are estimated in each plane, or every fifth slice.
     """
 
     values: np.ndarray
@@ -75,36 +81,47 @@ class Delineator:
     is_plausible: Callable[[Block], bool] = lambda lesion: True
     resolution_mm: float = TYPICAL_MM
     refusal: Refusal | None = None
+    most_voxels: int = VOXELS_IN_FULL
 
     def fractions(self, region: Region, prompt: Prompt) -> Block:
         """The estimate over a region: slice by slice, with the planes' log-odds averaged."""
-        window = _window(region)
         total = np.zeros([axis.stop - axis.start for axis in region], np.float32)
         if prompt.reference <= 0:
             return Block(region, total)
         if self.refusal is not None:
             prompt = replace(prompt, refused=self.refusal.points)
+        every = min(-(-total.size // self.most_voxels), MOST_SKIPPED + 1)
         for plane in self.architecture.planes:
-            axes = (plane, *(axis for axis in range(3) if axis != plane))
-            rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
-            keep = [
-                slice(region[a].start - window[a].start, region[a].stop - window[a].start)
-                for a in axes[1:]
-            ]
-            slices = np.arange(region[plane].start, region[plane].stop)
-            for first in range(0, len(slices), SLICES_AT_ONCE):
-                part = slice(first, first + SLICES_AT_ONCE)
-                slab = Slab(axes, (slices[part], rows, columns))
-                relative = slab.take(self.values, self.architecture.slices // 2) / prompt.reference
-                inputs = encode(
-                    relative, slab, self.spacing_mm, prompt, self.architecture, self.resolution_mm
-                )
-                estimate = self.predict(inputs)[:, keep[0], keep[1]]
-                total.transpose(axes)[part] += logit(np.clip(estimate, SUREST, 1 - SUREST))
+            total += np.moveaxis(self._log_odds(region, prompt, plane, every), 0, plane)
         block = Block(region, expit(total / len(self.architecture.planes)))
         if self.refusal is not None:
             return self.refusal.applied_to(block, self.values, self.spacing_mm)
         return block
+
+    def _log_odds(self, region: Region, prompt: Prompt, plane: int, every: int) -> np.ndarray:
+        """The estimate along one array axis, which comes first, from every so many slices."""
+        axes, window = (plane, *(axis for axis in range(3) if axis != plane)), _window(region)
+        rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
+        keep = (slice(None), *(relative(region, window)[axis] for axis in axes[1:]))
+        slices = np.arange(region[plane].start, region[plane].stop)
+        seen, at_once = (
+            np.union1d(slices[::every], slices[-1:]),
+            SLICES_AT_ONCE if every == 1 else 1,
+        )
+        parts = []
+        for first in range(0, len(seen), at_once):
+            slab = Slab(axes, (seen[first : first + at_once], rows, columns))
+            image = slab.take(self.values, self.architecture.slices // 2) / prompt.reference
+            inputs = encode(
+                image, slab, self.spacing_mm, prompt, self.architecture, self.resolution_mm
+            )
+            parts.append(logit(np.clip(self.predict(inputs)[keep], SUREST, 1 - SUREST)))
+        if len(seen) == len(slices):
+            return np.concatenate(parts)
+        weights = np.array(
+            [np.interp(slices, seen, unit) for unit in np.eye(len(seen))], np.float32
+        )
+        return np.tensordot(weights, np.concatenate(parts), (0, 0))
 
     def in_box(self, box: Region) -> list[Block]:
         """The lesions inside a box, largest first."""
@@ -163,7 +180,9 @@ class Delineator:
     def _sketch(self, prompt: Prompt) -> Block | None:
         """The lesion from one plane alone, which finds its extent at a third of the cost."""
         one_plane = replace(self.architecture, planes=self.architecture.planes[:1])
-        return replace(self, architecture=one_plane)._grow(prompt, None)
+        return replace(self, architecture=one_plane, most_voxels=VOXELS_IN_SKETCH)._grow(
+            prompt, None
+        )
 
     def _grow(self, prompt: Prompt, extent: Region | None) -> Block | None:
         """The lesion at a prompt's seed, widening the search while the lesion reaches its edge."""

@@ -30,6 +30,8 @@ def predictors(traits: Traits) -> np.ndarray:
         np.clip(traits.noise / 0.1, 0.2, 6),
         np.clip(traits.resolution_mm / 6, 0.35, 2.5),
         np.clip(traits.voxel_mm / 3.5, 0.4, 2),
+        np.clip(traits.misfit / 0.05, 0.2, 6),
+        np.clip((traits.lobing + 0.03) / 0.1, 0.3, 5),
     )
     return np.r_[1, np.log(ratios)]
 
@@ -42,7 +44,8 @@ def mtv_limits(calibration: Mapping[str, Any], traits: Traits) -> tuple[float, f
             for end in ("low", "high")
         )
     else:
-        spread = np.exp(predictors(traits) @ calibration["weights"])
+        weights = calibration["weights"]  # Earlier models have fewer.
+        spread = np.exp(predictors(traits)[: len(weights)] @ weights)
         errors = spread * np.array([calibration["low"], calibration["high"]])
         low, high = np.exp(np.clip(errors, -np.log(WIDEST_FACTOR), np.log(WIDEST_FACTOR)))
     return min(float(low), 1), max(float(high), 1)

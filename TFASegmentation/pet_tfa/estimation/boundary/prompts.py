@@ -27,7 +27,8 @@ PREPROCESSING = (
     "also 1 + ln(u + 0.02) / 2 for each slice, ln(voxel size / 3.5 mm) along three axes, "
     "exp(-distance to the seed / 15 mm), the box's mask, and 1.5 - r^2 / 2 within it, r being 1 on "
     "its inscribed ellipsoid; if informed, also 2 ln(FWHM / 6 mm), -sigma^2 times the Laplacian of "
-    "u within +-1.5, and exp(-distance to the nearest point that is not tumor / 15 mm)."
+    "u within +-1.5, and exp(-distance to the nearest point that is not tumor / 15 mm); if "
+    "oriented, also 1 where rows run along the body, and 0 in axial slices."
 )
 
 
@@ -170,6 +171,8 @@ def encode(
         )
         for point in prompt.refused:
             np.maximum(told[:, 8], slab.nearness(point, spacing_mm), out=told[:, 8])
+    if architecture.oriented:
+        told[:, 9] = slab.axes[1] == 0
     return inputs
 
 

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.boundary.resolution_input import clearest_foci, cube_at, encode_cubes
+from pet_tfa.estimation.boundary.resolution_input import cube_at, encode_cubes, reading_places
 from pet_tfa.estimation.networks.model_file import SHIPPED_RESOLUTION, Model, load_model
 
 TYPICAL_MM = 6.0
 LIMITS_MM = (1.0, 25.0)
-FOCI_READ = 24
+FOCI_READ = 12
+SPREAD_READ = 36
 
 UNFILTERED_MM = 4.5
 """A typical resolution before the post-filter."""
@@ -53,13 +54,13 @@ def read_resolution_mm(
 ) -> float | None:
     """Read the resolution of an upright volume from its edges and its noise; None if it is flat.
 
-    Each focus gives ln FWHM with a variance, and they are averaged by their precision.
+    Each place gives ln FWHM with a variance, and they are averaged by their precision.
     """
     import torch
 
-    if not (foci := clearest_foci(values, spacing_mm, FOCI_READ)):
+    if not (places := reading_places(values, spacing_mm, FOCI_READ, SPREAD_READ)):
         return None
-    inputs = encode_cubes(np.stack([cube_at(values, focus) for focus in foci]), spacing_mm)
+    inputs = encode_cubes(np.stack([cube_at(values, place) for place in places]), spacing_mm)
     with torch.inference_mode():
         outputs = (model or load_model(SHIPPED_RESOLUTION)).network(torch.from_numpy(inputs))
     log_ratio, log_variance = outputs.flatten(1).numpy().T

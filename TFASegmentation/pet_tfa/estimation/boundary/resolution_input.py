@@ -1,4 +1,4 @@
-"""What the resolution network is shown: small cubes around the foci that stand out most."""
+"""What the resolution network is shown: small cubes, around foci and all over the body."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pet_tfa.estimation.detection.detector_input import average_into, body_level
 
 CUBE_VOXELS = 16
 SEARCH_MM = 7.0
+TISSUE_LEVEL = 0.8
 WEAKEST_SHARE = 0.2
 """A focus that stands out less than this share of the clearest one is not used."""
 
@@ -20,8 +21,13 @@ PREPROCESSING = (
 )
 
 
-def clearest_foci(values: np.ndarray, spacing_mm: np.ndarray, most: int) -> list[Index]:
-    """Voxels at the peaks that rise most above their surroundings, the clearest first."""
+def reading_places(
+    values: np.ndarray, spacing_mm: np.ndarray, foci: int, spread: int
+) -> list[Index]:
+    """Voxels at the peaks that rise most above their surroundings, then evenly over the tissue.
+
+    Foci have edges, but each may be blurred in its own way; the tissue's grain is the scan's.
+    """
     ratios = np.maximum(np.round(SEARCH_MM / spacing_mm), 1)
     coarse = np.maximum(average_into(values, ratios), 0)
     if not (level := body_level(coarse[::2, ::2, ::2] if coarse.size > 10**5 else coarse)):
@@ -30,8 +36,11 @@ def clearest_foci(values: np.ndarray, spacing_mm: np.ndarray, most: int) -> list
     rise = (coarse - around) / (around + level)
     rise[[0, -1]] = 0  # The end slices of a scan are its noisiest.
     peaks = np.argwhere((rise > max(WEAKEST_SHARE * rise.max(), 0.02)) & _is_peak(rise))
-    clearest = peaks[np.argsort(-rise[tuple(peaks.T)], kind="stable")[:most]]
-    voxels = np.minimum((clearest + 0.5) * ratios, np.array(values.shape) - 1).astype(int)
+    clearest = peaks[np.argsort(-rise[tuple(peaks.T)], kind="stable")[:foci]]
+    tissue = np.argwhere(around > TISSUE_LEVEL * level)
+    picks = ((np.arange(spread) + 0.5) / max(spread, 1) * len(tissue)).astype(int)
+    cells = np.vstack([clearest, tissue[np.unique(picks)] if len(tissue) else tissue])
+    voxels = np.minimum((cells + 0.5) * ratios, np.array(values.shape) - 1).astype(int)
     return [tuple(voxel) for voxel in voxels.tolist()]
 
 

@@ -9,9 +9,11 @@ from scipy import ndimage
 
 from pet_tfa.estimation.boundary.prompts import smoothed
 from pet_tfa.estimation.fraction_block import Block
+from pet_tfa.gaussian import blur
 from pet_tfa.grid import grow_region
 
 SURROUNDINGS_MM = 12.0
+CALMING_MM = 6.0
 
 DEEP_VALLEY = 0.5
 """Two peaks are apart if the uptake between them falls below this share of the lower one."""
@@ -31,6 +33,8 @@ class Traits:
         noise: ``relative_noise`` in and around it.
         resolution_mm: The image's effective FWHM.
         voxel_mm: The side of a cube with a voxel's volume.
+        misfit: How far the image is from that of an even lesion of this shape, over its height.
+        lobing: The share of it that lies outside the ellipsoid with its volume and proportions.
     """
 
     diameter_mm: float
@@ -40,6 +44,8 @@ class Traits:
     noise: float
     resolution_mm: float
     voxel_mm: float
+    misfit: float = 0.0
+    lobing: float = 0.0
 
 
 def relative_noise(values: np.ndarray) -> float:
@@ -48,6 +54,29 @@ def relative_noise(values: np.ndarray) -> float:
     local = ndimage.uniform_filter(values, 3)
     tissue = local > max(0.25 * float(local.mean()), 0)
     return float(np.median(np.abs(values[tissue] / local[tissue] - 1))) if tissue.any() else 0.0
+
+
+def _misfit(
+    fraction: np.ndarray, uptake: np.ndarray, spacing_mm: np.ndarray, resolution_mm: float
+) -> float:
+    """The RMS residual of image = height x blurred fractions + background, with noise calmed."""
+    model = blur(fraction, np.hypot(resolution_mm, CALMING_MM), spacing_mm)
+    near = model > 0.01 * model.max()
+    model, image = model[near], blur(uptake, CALMING_MM, spacing_mm)[near]
+    design = np.column_stack([model, np.ones_like(model)])
+    height, background = np.linalg.lstsq(design, image, rcond=None)[0]
+    residual = np.sqrt(np.mean((image - height * model - background) ** 2))
+    return float(min(residual / max(height * model.max(), 1e-30), 1))
+
+
+def _lobing(fraction: np.ndarray) -> float:
+    voxels, weights = np.argwhere(fraction > 0).astype(float), fraction[fraction > 0]
+    voxels -= np.average(voxels, 0, weights)
+    moments = (voxels.T * weights) @ voxels / weights.sum() + np.eye(3) / 12
+    # In units of the moments, an ellipsoid with the lesion's volume is a ball of this radius.
+    radius = np.cbrt(3 / (4 * np.pi) * weights.sum() / np.sqrt(np.linalg.det(moments)))
+    squares = (voxels @ np.linalg.inv(moments) * voxels).sum(1)
+    return float(np.average(squares > (1.1 * radius) ** 2, weights=weights))
 
 
 def traits_of(
@@ -70,6 +99,8 @@ def traits_of(
         noise=relative_noise(uptake),
         resolution_mm=resolution_mm,
         voxel_mm=voxel_mm,
+        misfit=_misfit(fraction, uptake, spacing_mm, resolution_mm),
+        lobing=_lobing(lesion.fraction),
     )
 
 

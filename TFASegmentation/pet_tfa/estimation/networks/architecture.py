@@ -29,6 +29,7 @@ class BoundaryArchitecture:
         prompted: Whether it also gets the log of each slice, the voxel size, and the click or box.
         planes: Array axes that it slices along, whose estimates are averaged; 0 is axial.
         informed: Whether it is also told the image's resolution, and points that are not tumor.
+        oriented: Whether an informed one is also told which axis runs along the body.
     """
 
     width: int = 24
@@ -36,6 +37,7 @@ class BoundaryArchitecture:
     prompted: bool = True
     planes: tuple[int, ...] = (0, 1, 2)
     informed: bool = False
+    oriented: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "planes", tuple(self.planes))
@@ -46,13 +48,15 @@ class BoundaryArchitecture:
             raise InputError(f"The planes must be some of 0, 1 and 2, not {self.planes!r}.")
         if self.informed and not (self.prompted and self.slices > 1):
             raise InputError("An informed network must be prompted, and see at least 3 slices.")
+        if self.oriented and not self.informed:
+            raise InputError("An oriented network must be informed.")
 
     @property
     def channels(self) -> int:
         """Input channels."""
         if not self.prompted:
             return self.slices
-        return 2 * self.slices + PROMPT_CHANNELS + INFORMED_CHANNELS * self.informed
+        return 2 * self.slices + PROMPT_CHANNELS + INFORMED_CHANNELS * self.informed + self.oriented
 
 
 PAPER = BoundaryArchitecture(width=32, slices=1, prompted=False, planes=(0,))

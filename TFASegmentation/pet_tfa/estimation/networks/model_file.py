@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
     from pet_tfa.estimation.networks.layers import EncoderDecoder
 
-FORMAT_VERSION = 2
-"""Format 1 had no resolution network and fewer settings, whose defaults mean what it meant."""
+FORMAT_VERSION = 3
+"""Earlier formats had fewer settings, whose defaults mean what they meant."""
 
 METADATA_KEY = "pet_tfa"
 MAX_FILE_BYTES = 512 * 2**20
