@@ -35,6 +35,11 @@ def test_thresholds_include_their_own_level(method, expected):
     assert marked.tolist() == [expected]
 
 
+def test_the_corrected_threshold_is_half_way_from_the_background_to_the_peak():
+    image = 4 + 6 * ball((31, 31, 31), (3, 3, 3), 20)
+    assert np.array_equal(segment("50-corrected", image, (3, 3, 3), is_suv=True), image >= 7)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("shape", "spacing_mm"), [((22, 26), (4, 4)), ((24, 18, 20), (3, 4, 4))])
 def test_every_method_outlines_a_bright_ball(method, shape, spacing_mm):

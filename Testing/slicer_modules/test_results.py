@@ -181,6 +181,7 @@ def test_the_classical_methods_are_scored_beside_ours(logic, volume):
         "snakes",
         "mrf-gmm",
         "flicm",
+        "50-corrected",
     }
     assert scores["suv-2.5"]["estimate_ml"] > scores["50-percent"]["estimate_ml"]
     assert min(score["dsc"] for score in scores.values()) > 0.5

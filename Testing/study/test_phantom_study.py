@@ -110,7 +110,8 @@ def results(tmp_path_factory):
 
 def test_sphere_volumes_are_measured_by_every_method_that_the_units_allow(results):
     errors = column(results / "table.csv", "worst_volume_error")
-    assert list(errors) == ["tfa", "40-percent", "50-percent", "snakes", "mrf-gmm", "flicm"]
+    released = ["tfa", "40-percent", "50-percent", "snakes", "mrf-gmm", "flicm"]
+    assert list(errors) == [*released, "50-corrected"]
     assert errors["tfa"] < 0.3 and errors["50-percent"] < 0.3
     ours = [row for row in read_table(results / "spheres.csv") if row["method"] == "tfa"]
     assert [float(row["true_ml"]) for row in ours] == pytest.approx([2.572, 11.494], abs=1e-3)

@@ -24,8 +24,8 @@ def scans(tmp_path):
 
 @pytest.mark.parametrize("name", ["default", "detector", "resolution", "sarcoma"])
 def test_each_shipped_model_was_made_by_the_command_that_retrains_it(name):
-    *_, training = commands([name])
     recorded = shlex.split(load_model(name).card["training"]["command"])
+    *_, training = commands([name], jobs=2 if "--jobs" in recorded else 1)
     recorded = [word for word in recorded if word not in ("--progress", "lines")]
     assert sorted(recorded) == sorted(["tfa-sim", *training])
 

@@ -20,15 +20,17 @@ from pet_tfa.reading import read_scan
 from pet_tfa_sim.cli import main
 from pet_tfa_sim.dataset import simulate
 from pet_tfa_sim.recipe import Recipe
-from pet_tfa_sim.training.augment import variants
+from pet_tfa_sim.training.augment import read_cases, variants
 from pet_tfa_sim.training.calibration import calibrate
-from pet_tfa_sim.training.examples import Example, patient_folds
+from pet_tfa_sim.training.examples import Example, find_sources, patient_folds
 from pet_tfa_sim.training.inserted import with_plain_lesions
 from pet_tfa_sim.training.loop import Batch, Schedule, cross_entropy, fit
+from pet_tfa_sim.training.optimiser import orthogonalised
 from pet_tfa_sim.training.patches import PatchSampler
 from pet_tfa_sim.training.scoring import TumorScore
 
 RELEASED = Path(__file__).parents[1] / "released" / "training"
+RELEASES = pytest.mark.parametrize("folder", [RELEASED, RELEASED / "0.2.0"], ids=["0.1.0", "0.2.0"])
 TINY = BoundaryArchitecture(width=4, slices=1, prompted=False, planes=(0,))
 
 
@@ -77,6 +79,25 @@ def test_a_network_learns_fractions_rather_than_classes():
     assert np.abs(estimated - batch.fraction).mean() < 0.08
 
 
+@pytest.mark.parametrize("shape", [(12, 40), (40, 12)])
+def test_an_orthogonalised_step_keeps_its_directions_and_evens_their_lengths(shape):
+    torch.manual_seed(0)
+    left, _, right = torch.linalg.svd(torch.randn(shape), full_matrices=False)
+    step = orthogonalised(left * torch.logspace(0, -1.5, 12) @ right)
+    lengths = left.T @ step @ right.T
+    assert torch.allclose(lengths, lengths.diagonal().diag(), atol=0.01)
+    assert 0.6 < lengths.diagonal().min() <= lengths.diagonal().max() < 1.3
+
+
+def test_the_cases_read_do_not_depend_on_the_number_of_jobs(data_set):
+    sources, _ = find_sources([data_set])
+    one, two = (
+        [example.image for case in read_cases(sources, 0, jobs, True) for example in case]
+        for jobs in (1, 2)
+    )
+    assert len(one) == 8 and all(map(np.array_equal, one, two))
+
+
 def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     monkeypatch.setattr("pet_tfa_sim.training.loop.CHECKPOINT_EVERY_S", -1)
     whole, resumed, checkpoint = seeded_network(), seeded_network(), tmp_path / "run.pt"
@@ -121,6 +142,17 @@ def test_patches_keep_image_and_truth_aligned_through_every_flip_and_plane():
         if truth.sum() > 20
     ]
     assert len(matches) > 5 and np.median(matches) > 0.99
+
+
+def test_the_network_is_told_which_axis_runs_along_the_body():
+    fraction = ball((40, 40, 40), (20, 20, 20), 6)
+    example = Example("p", 1 + 9 * fraction, fraction, np.array([2.0, 4, 4]), blur_mm=np.full(3, 6))
+    sampler = PatchSampler([example], BoundaryArchitecture(informed=True, oriented=True))
+    told = np.concatenate(
+        [sampler(np.random.default_rng(n)).inputs[:, 10:, 0, 0] for n in range(3)]
+    )
+    slice_mm, row_mm, column_mm = (3.5 * np.exp(told[:, :3])).round().T
+    assert np.array_equal(told[:, -1], row_mm == 2) and (column_mm == 4).all() and 2 in slice_mm
 
 
 def test_a_refused_part_is_left_out_of_the_truth_and_shown_to_the_network():
@@ -199,7 +231,7 @@ def test_sharpening_multiplies_the_log_odds_and_fine_tuning_undoes_it(data_set, 
     still = ("--steps", 1, "--learning-rate", 1e-9)
     train(data_set, "-o", tmp_path / "crisp", "--from", "default", "--sharpen", 3, *still)
     train(data_set, "-o", tmp_path / "again", "--from", tmp_path / "crisp", *still)
-    inputs = torch.rand(1, BoundaryArchitecture(informed=True).channels, 16, 16)
+    inputs = torch.rand(1, load_model("default").architecture.channels, 16, 16)
     plain, crisp, again = (
         load_model(name).network(inputs)
         for name in ("default", tmp_path / "crisp", tmp_path / "again")
@@ -207,29 +239,31 @@ def test_sharpening_multiplies_the_log_odds_and_fine_tuning_undoes_it(data_set, 
     assert torch.allclose(crisp, 3 * plain, atol=1e-3) and torch.allclose(again, plain, atol=1e-3)
 
 
-def test_a_checkpoint_of_the_first_release_resumes(data_set, tmp_path, capsys):
-    shutil.copytree(RELEASED / "small.checkpoints", tmp_path / "small.checkpoints")
+@RELEASES
+def test_a_released_checkpoint_resumes(data_set, tmp_path, capsys, folder):
+    shutil.copytree(folder / "small.checkpoints", tmp_path / "small.checkpoints")
     words = ["-o", tmp_path / "small.safetensors", "--width", 2, "--steps", 6]
     assert main(["train", *map(str, [data_set, *words]), "--progress", "lines"]) == 0
     assert "step 3 of 6" not in (printed := capsys.readouterr().out) and "step 6 of 6" in printed
     assert load_model(tmp_path / "small.safetensors").architecture.informed
 
 
-def test_a_model_of_the_first_release_gives_what_it_gave_and_fine_tunes(data_set, tmp_path):
-    released = load_model(RELEASED / "small.safetensors")
+@RELEASES
+def test_a_released_model_gives_what_it_gave_and_fine_tunes(data_set, tmp_path, folder):
+    released = load_model(folder / "small.safetensors")
     scan = read_scan(data_set / "case-00000" / "image.nii.gz")
     peak = scan.grid.to_lps(np.unravel_index(scan.values.argmax(), scan.grid.shape))
-    fraction = estimate(scan, at=[peak], model=released).fraction
-    assert fraction.sum() == pytest.approx(float((RELEASED / "voxels.txt").read_text()), rel=1e-3)
+    fraction = estimate(scan, at=[peak], model=released, resolution_mm=6).fraction
+    assert fraction.sum() == pytest.approx(float((folder / "voxels.txt").read_text()), rel=1e-3)
 
     still = ("--steps", 1, "--learning-rate", 1e-9)
     assert (
-        train(data_set, "-o", tmp_path / "m", "--from", RELEASED / "small.safetensors", *still) == 0
+        train(data_set, "-o", tmp_path / "m", "--from", folder / "small.safetensors", *still) == 0
     )
     tuned = load_model(tmp_path / "m")
     inputs = torch.rand(1, tuned.architecture.channels, 16, 16)
     before = released.network(inputs[:, : released.architecture.channels])
-    assert tuned.architecture.informed and torch.allclose(tuned.network(inputs), before, atol=1e-3)
+    assert tuned.architecture.oriented and torch.allclose(tuned.network(inputs), before, atol=1e-3)
 
 
 def test_averaging_puts_the_weights_half_way_to_an_earlier_stage(data_set, tmp_path):

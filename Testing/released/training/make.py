@@ -1,4 +1,7 @@
-"""Writes this folder's model and checkpoint. Run it here, with commit f354a4b on PYTHONPATH."""
+"""Writes a model and a checkpoint.
+
+Run it here with commit f354a4b on PYTHONPATH, and in 0.2.0 with commit 6351f9d.
+"""
 
 import shutil
 import tempfile
@@ -6,9 +9,9 @@ from contextlib import chdir, suppress
 from pathlib import Path
 
 import numpy as np
-from pet_tfa.estimation.architecture import BoundaryArchitecture
 
 from pet_tfa import estimate, read_scan
+from pet_tfa.estimation import load_model
 from pet_tfa_sim import Recipe, simulate
 from pet_tfa_sim.cli import main
 from pet_tfa_sim.training import loop
@@ -41,10 +44,11 @@ with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
     shutil.copy("small.safetensors", HERE)
     scan = read_scan("set/case-00000/image.nii.gz")
     peak = scan.grid.to_lps(np.unravel_index(scan.values.argmax(), scan.grid.shape))
-    result = estimate(scan, at=[peak], model="small.safetensors")
+    told = {"resolution_mm": 6} if HERE.name == "0.2.0" else {}
+    result = estimate(scan, at=[peak], model="small.safetensors", **told)
     (HERE / "voxels.txt").write_text(f"{result.fraction.sum():.3f}\n")
 
     loop.CHECKPOINT_EVERY_S = -1
-    plan = Plan(BoundaryArchitecture(width=2), loop.Schedule(6, 3e-3))
+    plan = Plan(load_model("small.safetensors").architecture, loop.Schedule(6, 3e-3))
     with suppress(KeyboardInterrupt):
         train(["set"], HERE / "small.safetensors", plan, stop_half_way)
