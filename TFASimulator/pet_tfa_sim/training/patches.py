@@ -16,7 +16,7 @@ from pet_tfa.estimation.boundary.prompts import (
     encode,
 )
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
-from pet_tfa.grid import Region, grow_region
+from pet_tfa.grid import Region, common_region, grow_region
 from pet_tfa_sim.training.examples import Example
 from pet_tfa_sim.training.loop import Batch
 from pet_tfa_sim.training.targets import MASS_MM, Split, Target, random_box, targets_of
@@ -31,6 +31,9 @@ DECOY_SHARE = 0.12
 
 CROPPED_SHARE = 0.1
 """Share of patches whose scan ends close to the tumor, as in data sets of cropped lesions."""
+
+CUT_SHARE = 0.15
+"""Share of the clicked patches of a mass whose scan ends within it, half of them at the click."""
 
 REFUSED_SHARE = 0.3
 """Share of the patches of a tumor with a split that show the split."""
@@ -130,11 +133,14 @@ class PatchSampler:
             box = random_box(target.region, example, rng) if prompt.box else None
             prompt = replace(split.prompt, seed=None if box else split.prompt.seed, box=box)
             region = target.region
-        slab = self._slab(region, size, rng)
-
         scanned = tuple(slice(0, side) for side in example.image.shape)
-        if prompt.box is None and region == target.region and rng.random() < CROPPED_SHARE:
-            scanned = grow_region(random_box(region, example, rng), 1, example.image.shape)
+        if prompt.box is None and region == target.region:
+            if rng.random() < CROPPED_SHARE:
+                scanned = grow_region(random_box(region, example, rng), 1, example.image.shape)
+            elif target.diameter_mm > MASS_MM and rng.random() < CUT_SHARE:
+                prompt, scanned = _cut_short(prompt, scanned, rng)
+                region = common_region(region, scanned) or region
+        slab = self._slab(region, size, rng)
         moved = [i - scanned[axis].start for axis, i in zip(slab.axes, slab.indices, strict=True)]
         context = self.architecture.slices // 2
         relative = Slab(slab.axes, moved).take(example.image[scanned], context)
@@ -152,6 +158,17 @@ class PatchSampler:
         weight = slab.inside(counted) * np.float32(np.sqrt(25 / max(target.diameter_mm, 12)))
         truth = slab.take(example.fraction)
         return inputs, truth if split is None else truth * _still_tumor(split, slab), weight
+
+
+def _cut_short(prompt: Prompt, scanned: Region, rng: np.random.Generator) -> tuple[Prompt, Region]:
+    """A scan that ends near the seed. End slices are noisy, so a peak in one reads too high."""
+    assert prompt.seed is not None
+    at, spare = prompt.seed[0], int(rng.integers(1, 12)) if rng.random() < 0.5 else 0
+    if not spare:
+        prompt = replace(prompt, reference=prompt.reference * rng.uniform(1, 1.7))
+    if rng.random() < 0.5:
+        return prompt, (slice(max(at - spare, 0), scanned[0].stop), *scanned[1:])
+    return prompt, (slice(0, min(at + spare + 1, scanned[0].stop)), *scanned[1:])
 
 
 def _still_tumor(split: Split, slab: Slab) -> np.ndarray:
