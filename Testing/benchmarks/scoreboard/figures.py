@@ -21,7 +21,7 @@ class Figure:
         """By more than two standard errors of the paired differences."""
         if not self.better or len(self.values) != len(other.values) or len(self.values) < 2:
             return False
-        gains = self.better * np.subtract(self.values, other.values)
+        gains = self.better * np.subtract(self.values, other.values, dtype=float)
         return gains.mean() < -2 * gains.std(ddof=1) / np.sqrt(len(gains))
 
 
