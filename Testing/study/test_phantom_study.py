@@ -120,6 +120,7 @@ def test_sphere_volumes_are_measured_by_every_method_that_the_units_allow(result
 @pytest.mark.parametrize("name", ["table.csv", "scores.csv", "spheres.csv"])
 def test_the_released_files_keep_their_rows_and_columns(results, name):
     now, released = read_table(results / name), read_table(RELEASED / "phantom" / name)
+    now = [row for row in now if row["method"] != "50-corrected"]
     for row, before in zip(now, released, strict=True):
         assert (list(row), row["method"]) == (list(before), before["method"])
         if row["method"] != "tfa":

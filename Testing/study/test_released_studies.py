@@ -37,7 +37,7 @@ def test_released_weights_are_used_and_a_released_study_is_replaced(tmp_path, sm
     for method, model in before["models"].items():
         assert after["models"][method]["sha256"] == model["sha256"]
     dice, released = (column(f / "table.csv", "dsc") for f in (out, RELEASED / "accuracy"))
-    assert list(dice) == list(released)
+    assert list(dice) == [*released, "50-corrected"]
     assert dice["snakes"] == pytest.approx(released["snakes"], abs=0.05)
 
 
