@@ -14,10 +14,11 @@ from pet_tfa.errors import InputError
 from pet_tfa.estimation import prompt_checks
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.boundary.known_range import range_warnings
+from pet_tfa.estimation.boundary.masses import mass_at
 from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, smoothed
 from pet_tfa.estimation.boundary.resolution import choose_resolution
 from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
-from pet_tfa.estimation.boundary.traits import relative_noise, traits_of
+from pet_tfa.estimation.boundary.traits import Traits, relative_noise, traits_of
 from pet_tfa.estimation.detection import search
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.fraction_block import Block
@@ -87,9 +88,9 @@ class LearnedMethod:
         index, refused = voxel_at(point, grid), [voxel_at(other, grid) for other in not_at]
         scores = self._prepared.scores(self._detector, self.runner)
         guard = prompt_checks.OrganGuard(values, grid.voxel_ml, self._scan.is_suv, scores)
-        block = _heeding(replace(self._delineator, is_plausible=guard), index, refused)
+        block = self._heeding(replace(self._delineator, is_plausible=guard), index, refused)
         if block is not None:
-            traits = traits_of(block, values, grid.spacing_mm, self.resolution.mm)
+            traits = self._traits(block)
             if prompt_checks.stands_out(traits):
                 finding = Finding(block, "click", flags=self._flags(block), traits=traits)
                 return [self._on_scan(finding)]
@@ -132,6 +133,47 @@ class LearnedMethod:
         unusual = range_warnings(known, spacing_mm, self._noise, self.resolution.mm)
         return [*self._warnings, *unusual, *self.runner.warnings]
 
+    def _heeding(
+        self, delineator: Delineator, index: Index, refused: Sequence[Index]
+    ) -> Block | None:
+        """The lesion at a voxel, outlined again for as long as it touches a new refused point.
+
+        Where the click alone gives no lesion, as when it runs into an organ, all the points count.
+        """
+        reach, shape = np.round(TOUCHING_MM / delineator.spacing_mm), delineator.values.shape
+        lesion, heeded = self._lesion_or_mass(delineator, index), set[Index]()
+        while True:
+            touched = {
+                p for p in refused if not lesion or lesion.touches(p, around(p, reach, shape))
+            }
+            if touched <= heeded:
+                return lesion
+            heeded |= touched
+            refusal = Refusal(index, tuple(sorted(heeded)))
+            lesion = self._lesion_or_mass(replace(delineator, refusal=refusal), index)
+
+    def _lesion_or_mass(self, delineator: Delineator, index: Index) -> Block | None:
+        """The click's own outline, or the mass that it is a part of.
+
+        An outline with an edge gives way only to what the detector takes for tumor, so that a
+        lesion in a warm organ stays a lesion.
+        """
+        scores = self._prepared.scores(self._detector, self.runner)
+        lesion, voxel_ml = delineator.at_click(index), self._volume.grid.voxel_ml
+        clear = lesion if lesion and prompt_checks.has_edge(self._traits(lesion)) else None
+        if clear and not prompt_checks.lies_in_more_tumor(clear, scores, voxel_ml):
+            return clear
+        mass = mass_at(delineator, index)
+        if mass is None or not prompt_checks.is_mass(mass, self._traits(mass), scores, voxel_ml):
+            return lesion
+        if lesion and mass.fraction.sum() < prompt_checks.MASS_RATIO * lesion.fraction.sum():
+            return lesion
+        return clear if clear and not prompt_checks.rest_is_tumor(mass, clear, scores) else mass
+
+    def _traits(self, block: Block) -> Traits:
+        volume = self._volume
+        return traits_of(block, volume.values, volume.grid.spacing_mm, self.resolution.mm)
+
     def _flags(self, block: Block) -> tuple[str, ...]:
         if search.reasons_to_doubt(self._scan):
             return ()
@@ -157,26 +199,7 @@ class LearnedMethod:
         if self._noise is None:
             near = grow_region(finding.block.region, NOISE_MARGIN_VOXELS, self._volume.grid.shape)
             self._noise = relative_noise(self._volume.values[near])
-        traits, volume = finding.traits, self._volume
-        if (
-            traits is None and volume.is_resampled
-        ):  # Intervals know the voxels that the network saw.
-            traits = traits_of(
-                finding.block, volume.values, volume.grid.spacing_mm, self.resolution.mm
-            )
+        traits = finding.traits
+        if traits is None and self._volume.is_resampled:  # Intervals know the network's voxels.
+            traits = self._traits(finding.block)
         return replace(finding, block=self._volume.to_scan(finding.block), traits=traits)
-
-
-def _heeding(delineator: Delineator, index: Index, refused: Sequence[Index]) -> Block | None:
-    """The lesion at a voxel, outlined again for as long as it touches a new refused point.
-
-    Where the click alone gives no lesion, as when it runs into an organ, all the points count.
-    """
-    reach, shape = np.round(TOUCHING_MM / delineator.spacing_mm), delineator.values.shape
-    lesion, heeded = delineator.at_click(index), set[Index]()
-    while True:
-        touched = {p for p in refused if not lesion or lesion.touches(p, around(p, reach, shape))}
-        if touched <= heeded:
-            return lesion
-        heeded |= touched
-        lesion = replace(delineator, refusal=Refusal(index, tuple(sorted(heeded)))).at_click(index)

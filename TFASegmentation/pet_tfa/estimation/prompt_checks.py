@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.boundary.prompts import smoothed
 from pet_tfa.estimation.boundary.traits import Traits
+from pet_tfa.estimation.detection.detector_input import COARSE_MM
 from pet_tfa.estimation.detection.score_map import ScoreMap
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import Region, grow_region, relative
@@ -20,8 +21,8 @@ VAGUE_SOFTNESS = 0.6
 
 SUSPECT_ML = 25.0
 ORGAN_ML = 750.0
-CUT_ORGAN_ML = 250.0
-"""What is enough of an organ that goes on beyond the first or last slice."""
+UNSEEN_MM = 80.0
+"""An organ that the first or last slice cuts is taken to go on for so far."""
 
 EVEN_BAND = 1.25
 EVEN_SHARE = 0.6
@@ -34,6 +35,17 @@ TUMOR_SCORE = 0.5
 ORGAN_SCORE = 0.1
 LEAKED_SHARE = 0.4
 LEAKED_ML = 5.0
+
+MASS_ML = 100.0
+MASS_RATIO = 1.5
+"""A mass replaces a click's own outline only if it is so much larger."""
+
+MASS_PROMINENCE = 1.5
+MASS_LEVELS = 1.5
+"""A mass has so many times the uptake beside it, and the body's; an arm has only the first."""
+
+PART_SOFTNESS, PART_MM = 0.5, 30.0
+"""An outline as soft and as wide as this has found no edge."""
 
 BEYOND_BOX_MM = 6.0
 CUT_SHARE = 0.05
@@ -74,9 +86,10 @@ class OrganGuard:
         if not (met := np.bincount(labels[cells][core])[1:]).any():
             return True
         organ = ndimage.maximum_filter(labels == met.argmax() + 1, 5)
-        organ_ml = (organ & even).sum() * self.scores.ratios.prod() * self.voxel_ml
-        least_ml = CUT_ORGAN_ML if organ[[0, -1]].any() else ORGAN_ML
-        if organ_ml < least_ml or organ[cells][core].mean() < EVEN_SHARE:
+        areas = (organ & even).sum((1, 2))
+        unseen = (areas[:2].max() + areas[-2:].max()) * UNSEEN_MM / COARSE_MM
+        organ_ml = (areas.sum() + unseen) * self.scores.ratios.prod() * self.voxel_ml
+        if organ_ml < ORGAN_ML or organ[cells][core].mean() < EVEN_SHARE:
             return True
         self.organ_level = level
         return False
@@ -87,6 +100,33 @@ def stands_out(traits: Traits) -> bool:
     if traits.softness > VAGUE_SOFTNESS:
         return traits.prominence >= LOWEST_CONTRAST + traits.noise
     return traits.contrast >= LOWEST_CONTRAST
+
+
+def has_edge(traits: Traits) -> bool:
+    """False also for a wide outline that fades away, as a part of a mass does."""
+    is_fading = traits.softness > PART_SOFTNESS and traits.diameter_mm > PART_MM
+    return stands_out(traits) and not is_fading
+
+
+def lies_in_more_tumor(lesion: Block, scores: ScoreMap, voxel_ml: float) -> bool:
+    """Whether the detector sees a mass around an outline, which may be just a speck of it."""
+    labels, _ = ndimage.label(scores.score >= TUMOR_SCORE)
+    met = labels[scores.cells(lesion.region)][lesion.core]
+    voxels = np.isin(labels, met[met > 0]).sum() * scores.ratios.prod()
+    return bool(voxels > max(MASS_ML / voxel_ml, MASS_RATIO * lesion.fraction.sum()))
+
+
+def is_mass(mass: Block, traits: Traits, scores: ScoreMap, voxel_ml: float) -> bool:
+    """Whether an outline is large, and stands clear of its surroundings and of muscle."""
+    level = np.average(scores.uptake[scores.cells(mass.region)], weights=mass.fraction)
+    is_large = mass.fraction.sum() * voxel_ml >= MASS_ML
+    return bool(is_large and level >= MASS_LEVELS and traits.prominence >= MASS_PROMINENCE)
+
+
+def rest_is_tumor(mass: Block, part: Block, scores: ScoreMap) -> bool:
+    """Whether the detector takes what a mass adds to a part of it for tumor."""
+    rest = np.maximum(mass.fraction - part.over(mass.region), 0)
+    return bool(np.average(scores.score[scores.cells(mass.region)], weights=rest) >= TUMOR_SCORE)
 
 
 def detector_flags(lesion: Block, scores: ScoreMap, voxel_ml: float) -> tuple[str, ...]:

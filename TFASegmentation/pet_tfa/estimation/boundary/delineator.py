@@ -28,6 +28,7 @@ from pet_tfa.grid import Region, bounding_region, common_region, grow_region, re
 SMALLEST_WINDOW = 32
 CONTEXT_VOXELS = 6
 LARGEST_LESION_MM = 400.0
+BEYOND_SCAN_MM = 20.0
 MAX_RESEEDS = 4
 RIM_REACHES_MM = (20.0, 50.0)
 SLICES_AT_ONCE = 64
@@ -126,6 +127,11 @@ class Delineator:
     def in_box(self, box: Region) -> list[Block]:
         """The lesions inside a box, largest first."""
         prompt = box_prompt(self.values, box, self.spacing_mm)
+        # A box says that the tumor ends within it, which is not known where the scan ends.
+        unseen = round(BEYOND_SCAN_MM / self.spacing_mm[0])
+        first = box[0].start - unseen * (box[0].start == 0)
+        last = box[0].stop + unseen * (box[0].stop == len(self.values))
+        prompt = replace(prompt, box=(slice(first, last), *box[1:]))
         if self.refusal is not None:  # What was refused may be the hottest thing in the box.
             anchor = click_prompt(self.values, self.refusal.anchor, self.spacing_mm)
             prompt = replace(prompt, reference=anchor.reference)

@@ -1,0 +1,57 @@
+"""A second look at a click, from further away.
+
+The network sees a few centimetres around a voxel, so inside a large, mild or uneven mass it finds
+a speck or nothing. In a shrunken image that mass is an ordinary tumor, with little noise.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pet_tfa.estimation.boundary.delineator import LARGEST_LESION_MM, Delineator
+from pet_tfa.estimation.boundary.prompts import CLICK_REACH_MM, Index, around
+from pet_tfa.estimation.detection.detector_input import average_into
+from pet_tfa.estimation.fraction_block import Block
+from pet_tfa.grid import grow_region
+
+CELL_MM = 13.0
+TOLD_VOXEL_MM, TOLD_RESOLUTION_MM = 4.0, 5.0
+"""What the network is told of the shrunken image: that of a usual, sharp scan."""
+
+BOX_MARGIN_MM = 8.0
+
+
+def _rough_outline(delineator: Delineator, index: Index) -> Block | None:
+    """The voxels of the cells that are at least half tumor in the shrunken image."""
+    values, ratios = delineator.values, CELL_MM / delineator.spacing_mm
+    # Cells start at the scan's corner, so that every click in a mass sees the same ones.
+    shrunken = Delineator(
+        average_into(values, ratios),
+        np.full(3, TOLD_VOXEL_MM),
+        delineator.architecture,
+        delineator.predict,
+        resolution_mm=TOLD_RESOLUTION_MM,
+    )
+    cells = [
+        np.minimum((np.arange(size) + 0.5) // ratio, count - 1).astype(int)
+        for size, ratio, count in zip(values.shape, ratios, shrunken.values.shape, strict=True)
+    ]
+    lesion = shrunken.at_uptake(tuple(int(axis[i]) for axis, i in zip(cells, index, strict=True)))
+    if lesion is None:
+        return None
+    inside = lesion.over(tuple(slice(0, count) for count in shrunken.values.shape)) >= 0.5
+    near = around(index, LARGEST_LESION_MM / 2 / delineator.spacing_mm, values.shape)
+    voxels = inside[np.ix_(*(axis[span] for axis, span in zip(cells, near, strict=True)))]
+    return Block(near, voxels.astype(np.float32)).trimmed()
+
+
+def mass_at(delineator: Delineator, index: Index) -> Block | None:
+    """The mass around a voxel, estimated at full size in a box around its rough outline."""
+    shape, spacing_mm = delineator.values.shape, delineator.spacing_mm
+    near = around(index, np.round(CLICK_REACH_MM / spacing_mm), shape)
+    rough = _rough_outline(delineator, index)
+    if rough is None or not rough.over(near).any() or not delineator.is_plausible(rough):
+        return None
+    pieces = delineator.in_box(grow_region(rough.region, BOX_MARGIN_MM / spacing_mm, shape))
+    mass = next((piece for piece in pieces if piece.over(near).max() >= 0.5), None)
+    return mass if mass is not None and delineator.is_plausible(mass) else None

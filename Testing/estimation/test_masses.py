@@ -1,0 +1,67 @@
+"""Clicks in large, mild or uneven masses, and in what only looks like one."""
+
+import numpy as np
+import pytest
+
+from pet_tfa import Scan, estimate
+from pet_tfa.estimation.boundary.delineator import Delineator
+from pet_tfa.estimation.boundary.prompts import Prompt
+from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
+from pet_tfa.measurement.overlap import fuzzy_overlap
+from support.blurred_shapes import sphere_scan
+
+SPECK, CORE = (25, 10, 0), (-12, -8, 0)
+
+
+def scan_of(*spheres, noise=0.2):
+    return sphere_scan(spheres, 7.5, side_mm=200, voxel_mm=5.0, noise=noise, background=0.6)
+
+
+def dice(a, b):
+    return fuzzy_overlap(a, b).dsc
+
+
+@pytest.mark.parametrize("point", [SPECK, CORE, (0, 35, 15)])
+def test_a_click_on_a_speck_in_a_cold_core_or_between_gives_the_mass(point):
+    scan, (mass, *_) = scan_of(((0, 0, 0), 100, 4.0), (CORE, 45, 0.6), (SPECK, 16, 14.0))
+    assert dice(estimate(scan, at=[point]).fraction, mass) > 0.8
+
+
+def test_a_mild_mass_is_found_in_a_noisy_scan():
+    scan, (mass,) = scan_of(((0, 0, 0), 90, 1.5), noise=0.4)
+    assert dice(estimate(scan, at=[(10, 0, 5)]).fraction, mass) > 0.8
+
+
+@pytest.mark.parametrize(("diameter_mm", "is_tumor"), [(85, True), (160, False)])
+def test_mild_uptake_that_the_scan_cuts_is_an_organ_only_if_it_is_wide(diameter_mm, is_tumor):
+    scan, (truth,) = scan_of(((0, 0, 0), diameter_mm, 2.2))
+    first = 15 if is_tumor else 26
+    region = (slice(first, 40), slice(0, 40), slice(0, 40))
+    cut = Scan(scan.values[region], scan.grid.crop(region), is_suv=True)
+    result = estimate(cut, at=[cut.grid.to_lps((2, 20, 20))])
+    assert dice(result.fraction, truth[region]) > 0.8 if is_tumor else not result.included
+
+
+def test_a_point_that_is_not_tumor_still_cuts_a_mass():
+    scan, _ = scan_of(((0, 0, 0), 100, 4.0), (CORE, 45, 0.6), (SPECK, 16, 14.0))
+    refused = (-35, 20, 0)
+    whole, cut = (estimate(scan, at=[SPECK], not_at=p).fraction for p in ([], [refused]))
+    voxel = tuple(scan.grid.to_index(refused).round().astype(int))
+    assert whole[voxel] > 0.5 and cut[voxel] == 0
+
+
+def test_skipped_slices_are_interpolated_in_log_odds():
+    """A network that returns its input, on an image whose log-odds rise evenly along each axis."""
+    ramp = np.indices((21, 19, 23)).sum(0) / 10 - 3
+    values = (1 / (1 + np.exp(-ramp))).astype(np.float32)
+    slices_seen = []
+
+    def predict(inputs):
+        slices_seen.append(len(inputs))
+        return inputs[:, 0]
+
+    architecture = BoundaryArchitecture(slices=1, prompted=False)
+    delineator = Delineator(values, np.full(3, 4.0), architecture, predict, most_voxels=3000)
+    block = delineator.fractions(tuple(slice(0, side) for side in values.shape), Prompt(1.0))
+    assert block.fraction == pytest.approx(values, abs=1e-4)
+    assert sum(slices_seen) < sum(values.shape) / 2
