@@ -23,6 +23,8 @@ PLACES_PER_EXAMPLE = (3, 3)
 """At foci, and in the tissue."""
 
 PLAY_VOXELS = 4
+WHITENED_SHARE = 0.25
+"""Share of cubes that gain white noise, so that fine grain alone does not pass for sharpness."""
 
 
 def gaussian_loss(outputs: torch.Tensor, truth: torch.Tensor, weight: torch.Tensor) -> torch.Tensor:
@@ -63,4 +65,7 @@ def _moved(cube: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     starts = rng.integers(PLAY_VOXELS + 1, size=3)
     cube = cube[tuple(slice(start, start + CUBE_VOXELS) for start in starts)].astype(np.float32)
     cube = np.flip(cube, tuple(np.flatnonzero(rng.random(3) < 0.5).tolist()))
+    if rng.random() < WHITENED_SHARE:
+        spread = rng.uniform(0, 0.2) * np.sqrt(np.maximum(cube * np.median(cube), 0))
+        cube = cube + spread * rng.standard_normal(cube.shape, np.float32)
     return cube.swapaxes(1, 2) if rng.random() < 0.5 else cube
