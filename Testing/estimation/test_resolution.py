@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from pet_tfa import InputError, estimate, measure_lesions
-from pet_tfa.estimation.boundary.resolution import choose_resolution
+from pet_tfa.estimation.boundary.resolution import choose_resolution, read_resolution_mm
 from pet_tfa.gaussian import blur
 from pet_tfa_sim.scanner.settings import Scanner
 from support.blurred_shapes import sphere_scan
@@ -42,6 +42,15 @@ def test_a_post_filter_changes_the_resolution_and_not_the_volume_or_the_uptake(s
     for lesion, (_, diameter_mm, suv) in zip(measure_lesions(result), SPHERES, strict=True):
         assert lesion.mtv_ml == pytest.approx(np.pi / 6000 * diameter_mm**3, rel=0.2)
         assert lesion.suv_mean_corrected == pytest.approx(suv, rel=0.15)
+
+
+@pytest.mark.parametrize("noise", [0, 0.03, 0.12])
+@pytest.mark.parametrize("fwhm_mm", [5.0, 7.0])
+def test_edges_decide_where_the_tissue_is_flat_or_its_noise_is_white(fwhm_mm, noise):
+    scan = sphere_scan(SPHERES, fwhm_mm, noise=0)[0]
+    grain = np.random.default_rng(0).standard_normal(scan.grid.shape, np.float32)
+    values = scan.values + noise * np.sqrt(scan.values) * grain
+    assert read_resolution_mm(values, scan.grid.spacing_mm) == pytest.approx(fwhm_mm, abs=1.2)
 
 
 def test_the_resolution_does_not_depend_on_what_is_clicked(sharp):

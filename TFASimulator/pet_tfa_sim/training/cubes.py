@@ -42,7 +42,8 @@ class CubeSampler:
             if example.is_real:
                 raise InputError("A real scan's true resolution is unknown. Give simulated data.")
             truth = np.log(example.resolution_mm / TYPICAL_MM)
-            for place in reading_places(example.image, example.spacing_mm, *PLACES_PER_EXAMPLE):
+            foci, tissue = reading_places(example.image, example.spacing_mm, *PLACES_PER_EXAMPLE)
+            for place in foci + tissue:
                 cube = cube_at(example.image, place, CUBE_VOXELS + PLAY_VOXELS)
                 self._cubes.append(
                     ((cube / cube.max()).astype(np.float16), example.spacing_mm, truth)

@@ -19,6 +19,8 @@ TYPICAL_MM = 6.0
 LIMITS_MM = (1.0, 25.0)
 FOCI_READ = 12
 SPREAD_READ = 36
+AGREEMENT = 0.12
+"""The spread of ln FWHM within which the tissue's grain agrees with the edges of the foci."""
 
 UNFILTERED_MM = 4.5
 """A typical resolution before the post-filter."""
@@ -54,17 +56,24 @@ def read_resolution_mm(
 ) -> float | None:
     """Read the resolution of an upright volume from its edges and its noise; None if it is flat.
 
-    Each place gives ln FWHM with a variance, and they are averaged by their precision.
+    Each place gives ln FWHM with a variance, and they are averaged by their precision. Grain
+    steadies the value whichever foci are in view, but it misleads in flat or artificial tissue, so
+    it counts only as far as it agrees with them.
     """
     import torch
 
-    if not (places := reading_places(values, spacing_mm, FOCI_READ, SPREAD_READ)):
+    foci, tissue = reading_places(values, spacing_mm, FOCI_READ, SPREAD_READ)
+    if not (places := foci + tissue):
         return None
     inputs = encode_cubes(np.stack([cube_at(values, place) for place in places]), spacing_mm)
     with torch.inference_mode():
         outputs = (model or load_model(SHIPPED_RESOLUTION)).network(torch.from_numpy(inputs))
     log_ratio, log_variance = outputs.flatten(1).numpy().T
-    return round(TYPICAL_MM * math.exp(np.average(log_ratio, weights=np.exp(-log_variance))), 1)
+    weights = np.exp(-log_variance)
+    if count := len(foci):
+        by_edges = np.average(log_ratio[:count], weights=weights[:count])
+        weights[count:] *= np.exp(-0.5 * ((log_ratio[count:] - by_edges) / AGREEMENT) ** 2)
+    return round(TYPICAL_MM * math.exp(np.average(log_ratio, weights=weights)), 1)
 
 
 def choose_resolution(

@@ -23,15 +23,15 @@ PREPROCESSING = (
 
 def reading_places(
     values: np.ndarray, spacing_mm: np.ndarray, foci: int, spread: int
-) -> list[Index]:
-    """Voxels at the peaks that rise most above their surroundings, then evenly over the tissue.
+) -> tuple[list[Index], list[Index]]:
+    """Voxels at the peaks that rise most above their surroundings, and evenly over the tissue.
 
     Foci have edges, but each may be blurred in its own way; the tissue's grain is the scan's.
     """
     ratios = np.maximum(np.round(SEARCH_MM / spacing_mm), 1)
     coarse = np.maximum(average_into(values, ratios), 0)
     if not (level := body_level(coarse[::2, ::2, ::2] if coarse.size > 10**5 else coarse)):
-        return []
+        return [], []
     around = ndimage.uniform_filter(coarse, 5, mode="nearest")
     rise = (coarse - around) / (around + level)
     rise[[0, -1]] = 0  # The end slices of a scan are its noisiest.
@@ -41,7 +41,8 @@ def reading_places(
     picks = ((np.arange(spread) + 0.5) / max(spread, 1) * len(tissue)).astype(int)
     cells = np.vstack([clearest, tissue[np.unique(picks)] if len(tissue) else tissue])
     voxels = np.minimum((cells + 0.5) * ratios, np.array(values.shape) - 1).astype(int)
-    return [tuple(voxel) for voxel in voxels.tolist()]
+    places = [tuple(voxel) for voxel in voxels.tolist()]
+    return places[: len(clearest)], places[len(clearest) :]
 
 
 def _is_peak(values: np.ndarray) -> np.ndarray:
