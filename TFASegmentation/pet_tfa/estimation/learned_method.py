@@ -155,20 +155,20 @@ class LearnedMethod:
     def _lesion_or_mass(self, delineator: Delineator, index: Index) -> Block | None:
         """The click's own outline, or the mass that it is a part of.
 
-        An outline with an edge gives way only to what the detector takes for tumor, so that a
-        lesion in a warm organ stays a lesion.
+        An outline with an edge gives way to a much larger one only if the detector takes that for
+        tumor, so that a lesion in a warm organ stays a lesion.
         """
         scores = self._prepared.scores(self._detector, self.runner)
         lesion, voxel_ml = delineator.at_click(index), self._volume.grid.voxel_ml
         clear = lesion if lesion and prompt_checks.has_edge(self._traits(lesion)) else None
-        if clear and not prompt_checks.lies_in_more_tumor(clear, scores, voxel_ml):
+        if clear and not prompt_checks.may_be_in_mass(clear, scores, voxel_ml):
             return clear
         mass = mass_at(delineator, index)
         if mass is None or not prompt_checks.is_mass(mass, self._traits(mass), scores, voxel_ml):
             return lesion
-        if lesion and mass.fraction.sum() < prompt_checks.MASS_RATIO * lesion.fraction.sum():
+        if lesion and mass.fraction.sum() < lesion.fraction.sum():
             return lesion
-        return clear if clear and not prompt_checks.rest_is_tumor(mass, clear, scores) else mass
+        return clear if clear and not prompt_checks.adds_tumor(mass, clear, scores) else mass
 
     def _traits(self, block: Block) -> Traits:
         volume = self._volume

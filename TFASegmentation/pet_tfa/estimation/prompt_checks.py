@@ -38,7 +38,7 @@ LEAKED_ML = 5.0
 
 MASS_ML = 100.0
 MASS_RATIO = 1.5
-"""A mass replaces a click's own outline only if it is so much larger."""
+"""A mass so much larger than a click's own outline holds something else as well."""
 
 MASS_PROMINENCE = 1.5
 MASS_LEVELS = 1.5
@@ -108,12 +108,12 @@ def has_edge(traits: Traits) -> bool:
     return stands_out(traits) and not is_fading
 
 
-def lies_in_more_tumor(lesion: Block, scores: ScoreMap, voxel_ml: float) -> bool:
-    """Whether the detector sees a mass around an outline, which may be just a speck of it."""
+def may_be_in_mass(lesion: Block, scores: ScoreMap, voxel_ml: float) -> bool:
+    """Whether an outline is as large as a mass, or the detector sees one around it."""
     labels, _ = ndimage.label(scores.score >= TUMOR_SCORE)
     met = labels[scores.cells(lesion.region)][lesion.core]
     voxels = np.isin(labels, met[met > 0]).sum() * scores.ratios.prod()
-    return bool(voxels > max(MASS_ML / voxel_ml, MASS_RATIO * lesion.fraction.sum()))
+    return bool(max(voxels, lesion.fraction.sum()) * voxel_ml >= MASS_ML)
 
 
 def is_mass(mass: Block, traits: Traits, scores: ScoreMap, voxel_ml: float) -> bool:
@@ -123,8 +123,10 @@ def is_mass(mass: Block, traits: Traits, scores: ScoreMap, voxel_ml: float) -> b
     return bool(is_large and level >= MASS_LEVELS and traits.prominence >= MASS_PROMINENCE)
 
 
-def rest_is_tumor(mass: Block, part: Block, scores: ScoreMap) -> bool:
-    """Whether the detector takes what a mass adds to a part of it for tumor."""
+def adds_tumor(mass: Block, part: Block, scores: ScoreMap) -> bool:
+    """Whether a mass adds little to a part of it, or only what the detector takes for tumor."""
+    if mass.fraction.sum() < MASS_RATIO * part.fraction.sum():
+        return True
     rest = np.maximum(mass.fraction - part.over(mass.region), 0)
     return bool(np.average(scores.score[scores.cells(mass.region)], weights=rest) >= TUMOR_SCORE)
 
