@@ -231,11 +231,9 @@ def test_sharpening_multiplies_the_log_odds_and_fine_tuning_undoes_it(data_set, 
     still = ("--steps", 1, "--learning-rate", 1e-9)
     train(data_set, "-o", tmp_path / "crisp", "--from", "default", "--sharpen", 3, *still)
     train(data_set, "-o", tmp_path / "again", "--from", tmp_path / "crisp", *still)
-    inputs = torch.rand(1, load_model("default").architecture.channels, 16, 16)
-    plain, crisp, again = (
-        load_model(name).network(inputs)
-        for name in ("default", tmp_path / "crisp", tmp_path / "again")
-    )
+    models = [load_model(name) for name in ("default", tmp_path / "crisp", tmp_path / "again")]
+    inputs = torch.rand(1, models[-1].architecture.channels, 16, 16)
+    plain, crisp, again = (m.network(inputs[:, : m.architecture.channels]) for m in models)
     assert torch.allclose(crisp, 3 * plain, atol=1e-3) and torch.allclose(again, plain, atol=1e-3)
 
 
