@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from pet_tfa.estimation.boundary.masses import mass_at
 from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, smoothed
 from pet_tfa.estimation.boundary.resolution import choose_resolution
 from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
-from pet_tfa.estimation.boundary.traits import Traits, relative_noise, traits_of
+from pet_tfa.estimation.boundary.traits import relative_noise, traits_of
 from pet_tfa.estimation.detection import search
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.fraction_block import Block
@@ -71,6 +71,15 @@ class LearnedMethod:
             self.model.architecture,
             partial(self.runner, self.model.network),
             resolution_mm=self.resolution.mm,
+        )
+        # A click weighs its own outline against a mass, and then reports one of the two.
+        self._traits = lru_cache(2)(
+            partial(
+                traits_of,
+                values=self._volume.values,
+                spacing_mm=self._volume.grid.spacing_mm,
+                resolution_mm=self.resolution.mm,
+            )
         )
 
     def detected(self, progress: Progress) -> list[Finding]:
@@ -169,10 +178,6 @@ class LearnedMethod:
         if lesion and mass.fraction.sum() < lesion.fraction.sum():
             return lesion
         return clear if clear and not prompt_checks.adds_tumor(mass, clear, scores) else mass
-
-    def _traits(self, block: Block) -> Traits:
-        volume = self._volume
-        return traits_of(block, volume.values, volume.grid.spacing_mm, self.resolution.mm)
 
     def _flags(self, block: Block) -> tuple[str, ...]:
         if search.reasons_to_doubt(self._scan):

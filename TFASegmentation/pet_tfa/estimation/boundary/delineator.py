@@ -105,10 +105,8 @@ class Delineator:
         rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
         keep = (slice(None), *(relative(region, window)[axis] for axis in axes[1:]))
         slices = np.arange(region[plane].start, region[plane].stop)
-        seen, at_once = (
-            np.union1d(slices[::every], slices[-1:]),
-            SLICES_AT_ONCE if every == 1 else 1,
-        )
+        seen = np.union1d(slices[::every], slices[-1:])
+        at_once = SLICES_AT_ONCE if every == 1 else 1  # A slab's slices are consecutive.
         parts = []
         for first in range(0, len(seen), at_once):
             slab = Slab(axes, (seen[first : first + at_once], rows, columns))

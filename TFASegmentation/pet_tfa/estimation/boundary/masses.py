@@ -10,9 +10,9 @@ import numpy as np
 
 from pet_tfa.estimation.boundary.delineator import LARGEST_LESION_MM, Delineator
 from pet_tfa.estimation.boundary.prompts import CLICK_REACH_MM, Index, around
-from pet_tfa.estimation.detection.detector_input import average_into
+from pet_tfa.estimation.detection.detector_input import average_into, cells_of
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import grow_region
+from pet_tfa.grid import grow_region, voxel_region
 
 CELL_MM = 13.0
 TOLD_VOXEL_MM, TOLD_RESOLUTION_MM = 4.0, 5.0
@@ -32,17 +32,14 @@ def _rough_outline(delineator: Delineator, index: Index) -> Block | None:
         delineator.predict,
         resolution_mm=TOLD_RESOLUTION_MM,
     )
-    cells = [
-        np.minimum((np.arange(size) + 0.5) // ratio, count - 1).astype(int)
-        for size, ratio, count in zip(values.shape, ratios, shrunken.values.shape, strict=True)
-    ]
-    lesion = shrunken.at_uptake(tuple(int(axis[i]) for axis, i in zip(cells, index, strict=True)))
+    shape = shrunken.values.shape
+    clicked = cells_of(voxel_region(index), ratios, shape)
+    lesion = shrunken.at_uptake(tuple(axis.item() for axis in clicked))
     if lesion is None:
         return None
-    inside = lesion.over(tuple(slice(0, count) for count in shrunken.values.shape)) >= 0.5
+    inside = lesion.over(tuple(slice(0, count) for count in shape)) >= 0.5
     near = around(index, LARGEST_LESION_MM / 2 / delineator.spacing_mm, values.shape)
-    voxels = inside[np.ix_(*(axis[span] for axis, span in zip(cells, near, strict=True)))]
-    return Block(near, voxels.astype(np.float32)).trimmed()
+    return Block(near, inside[cells_of(near, ratios, shape)].astype(np.float32)).trimmed()
 
 
 def mass_at(delineator: Delineator, index: Index) -> Block | None:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pet_tfa.grid import Region
+
 COARSE_MM = 6.0
 LEVEL_SAMPLES = 150_000
 """About so many voxels give the body's level; they are taken an odd number of voxels apart."""
@@ -40,6 +42,16 @@ def average_into(values: np.ndarray, ratios: ArrayLike) -> np.ndarray:
         used = np.flatnonzero(shares)
         target[:] = rows @ np.tensordot(shares[used], values[used], 1) @ columns.T
     return coarse
+
+
+def cells_of(region: Region, ratios: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """An index that picks, from what ``average_into`` gave, the cell of each voxel in a region."""
+    return np.ix_(
+        *(
+            np.minimum((np.arange(axis.start, axis.stop) + 0.5) // ratio, size - 1).astype(int)
+            for axis, ratio, size in zip(region, ratios, shape, strict=True)
+        )
+    )
 
 
 def body_level(values: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from pet_tfa.estimation.detection.detector_input import (
     COARSE_MM,
     average_into,
     body_level,
+    cells_of,
     detector_inputs,
 )
 from pet_tfa.estimation.fraction_block import Block
@@ -43,12 +44,7 @@ class ScoreMap:
 
     def cells(self, region: Region) -> tuple[np.ndarray, ...]:
         """An index that picks the coarse voxel of each scan voxel in a region."""
-        return np.ix_(
-            *(
-                np.minimum((np.arange(axis.start, axis.stop) + 0.5) // ratio, size - 1).astype(int)
-                for axis, ratio, size in zip(region, self.ratios, self.score.shape, strict=True)
-            )
-        )
+        return cells_of(region, self.ratios, self.score.shape)
 
     def confidence(self, lesion: Block) -> float:
         """The mean score over a lesion, weighted by its uptake."""
