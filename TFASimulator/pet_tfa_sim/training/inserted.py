@@ -40,7 +40,9 @@ def _seen(
             else own.along_body(size, fwhm, split, spacing_mm[0])
         )
         part = matrix.numpy()[:, span.start * split : span.stop * split]
-        cells = np.moveaxis(np.tensordot(part, cells, (1, axis + 1)), 0, axis + 1)
+        # Not tensordot: BLAS rounds these long sums differently with each number of threads.
+        seen = np.einsum("ij,j...->i...", part, np.moveaxis(cells, axis + 1, 0))
+        cells = np.moveaxis(seen, 0, axis + 1)
     return cells
 
 

@@ -67,7 +67,7 @@ class Plan:
         sharpen: Multiplies the trained network's log-odds. Above 1 the map is crisper than the
             posterior mean, and so closer to a reader's yes or no.
         average: An earlier stage of this model, whose weights the trained ones are averaged with.
-        jobs: Processes that read the cases. It does not change the result.
+        jobs: Processes that read the cases. It changes the result by rounding at most.
     """
 
     architecture: Architecture
