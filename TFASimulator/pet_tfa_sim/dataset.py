@@ -83,7 +83,7 @@ def _write_case(recipe: Recipe, directory: Path, number: int) -> None:
 
 def _generation(recipe: Recipe) -> int:
     """Rises when a recipe's cases become another kind. A manifest without it has generation 1."""
-    return 3 if recipe.extent == "body" and not recipe.templates else 1
+    return 4 if recipe.extent == "body" and not recipe.templates else 1
 
 
 def _claim_folder(recipe: Recipe, directory: Path, cases: int, adding: bool) -> None:

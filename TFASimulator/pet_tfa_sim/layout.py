@@ -128,10 +128,10 @@ def _field_of_view(
 
     The patient's midline is in the middle of its columns.
     """
-    depth_mm = 300 + 2 * build.fat_mm + front_mm
+    depth_mm = 300 + 2 * build.fat_mm + build.back_mm + front_mm
     rows, columns = (
         scanner.matrix or 16 * round(mm / scanner.pixel_mm / 16)
-        for mm in (depth_mm, 430 if build.arms_up else 520)
+        for mm in (depth_mm, (430 if build.arms_up else 520) + 2 * build.back_mm)
     )
     shape = (round((top_mm - bottom_mm) / scanner.slice_mm), rows, columns)
     centre_mm = np.array([(top_mm + bottom_mm) / 2, -5 - front_mm / 2, 0])

@@ -80,7 +80,7 @@ def test_the_references_lie_in_their_organs_and_keep_clear_of_lesions():
     first = find_landmarks(scores)
     assert (organ_at(first["liver"]), organ_at(first["blood_pool"])) == ("liver", AORTA)
     assert first["liver"][0] < -40 and not first["missing"]
-    assert {"brain", "heart", "bladder"} == set(map(organ_at, first["organ_peaks"]))
+    assert set(map(organ_at, first["organ_peaks"])) == {"brain", "heart", "kidney", "bladder"}
 
     unseen = ball(GRID, first["liver"], 10)
     scores.uptake[:] += 6 * unseen

@@ -88,7 +88,9 @@ class Body:
             (build.neck(48, 10, 0), 52, 54),
             (build.neck(130, 10, 0), 52, 52),
         ]
-        return np.array([(point[0], point[1], half_y, half_x) for point, half_y, half_x in rows])
+        profile = np.array([(*point[:2], half_y, half_x) for point, half_y, half_x in rows])
+        shares = (0, 0.7, 0.6, 0.4, 0.6, 1, 1, 1, 0.3, 0.1)
+        return profile + build.back_mm * np.outer(shares, (0, 0.4, 0.55, 1))
 
     def _paint_trunk(self, canvas: Canvas, texture: np.ndarray) -> None:
         build, profile = self.build, self._trunk_profile()
@@ -102,14 +104,16 @@ class Body:
         level = np.abs((y - centre) / half_y) ** 2.5 + np.abs(x / half_x) ** 2.5
         depth = (1 - level**0.4) * half_y + 2 * texture[region]
         fat_mm = np.minimum(half_x / 150, 1) ** 2 * build.fat_mm
-        keep_limbs = np.maximum(canvas.activity[region], build.fat)
-        canvas.fill(region, depth + fat_mm, keep_limbs, 0.95)
-        canvas.fill(region, depth, build.muscle * np.exp(0.17 * texture[region]), 1)
+        fat = build.fat + build.skin * np.exp(-(((depth + fat_mm - 2) / 4) ** 2))
+        canvas.fill(region, depth + fat_mm, np.maximum(canvas.activity[region], fat), 0.95)
+        lean = 1 - build.marbling * np.exp(-((2 * texture[region]) ** 2))
+        canvas.fill(region, depth, build.muscle * np.exp(0.17 * texture[region]) * lean, 1)
+        wall_mm = WALL_MM + 0.5 * build.back_mm
         viscera = (0.3 * build.blood + 0.3 * build.muscle) * np.exp(0.3 * texture[region])
-        canvas.fill(region, depth - WALL_MM, viscera, None)
+        canvas.fill(region, depth - wall_mm, viscera, None)
         anatomy = canvas.anatomy[region]
         inside = (depth > 0) | ((depth + fat_mm > 0) & (anatomy == 0))
-        anatomy[inside] = self._trunk_sites((z, y, x), depth > WALL_MM)[inside]
+        anatomy[inside] = self._trunk_sites((z, y, x), depth > wall_mm)[inside]
 
     def _trunk_sites(self, axes: Axes, is_deep: np.ndarray) -> np.ndarray:
         """The number in ``ORGANS`` of what no organ takes: a region of the trunk."""

@@ -26,6 +26,9 @@ class Build:
         head_y_mm: How far the head lies behind the middle of the chest.
         breast_mm: How far the breasts reach from the chest wall; they hang in a prone patient.
         knee_lift_mm: How far a cushion raises the knees.
+        back_mm: Further muscle on the back and the flanks.
+        marbling: How much of that muscle's uptake is missing in the fat between its bellies.
+        skin: What the skin takes up beyond the fat under it.
     """
 
     lungs: int
@@ -42,6 +45,9 @@ class Build:
     marrow: float
     breast_mm: float = 0.0
     knee_lift_mm: float = 0.0
+    back_mm: float = 0.0
+    marbling: float = 0.0
+    skin: float = 0.0
 
     @classmethod
     def random(cls, rng: np.random.Generator, lungs: int | None = None) -> Build:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numpy.random import Generator
 
-from pet_tfa.estimation.networks.architecture import AORTA
 from pet_tfa_sim.phantom.build import Build
 from pet_tfa_sim.phantom.canvas import Blob, Shape, Tube, named
 from pet_tfa_sim.phantom.priors import log_uniform
 
 SIDES = (-1, 1)
 BONE = 1.3
+
+Group = Callable[[Generator, Build], Iterator[Shape]]
+"""Draws some of a patient's organs."""
 
 
 def organ(
@@ -81,15 +83,24 @@ def head_and_neck(rng: Generator, build: Build) -> Iterator[Shape]:
             yield organ(rng, at(z, y, side * x), size, own, drift_mm=1.5, site=site)
 
 
-def mediastinum(rng: Generator, build: Build) -> Iterator[Shape]:
+def aortic_arch(build: Build) -> list[np.ndarray]:
+    """The aorta's course from the heart to its highest place."""
+    at = build.chest
+    return [at(0, -0.18, -0.03), at(0.2, -0.15, -0.03), at(0.28, 0, 0.05)]
+
+
+def plain_aorta(rng: Generator, build: Build) -> Iterator[Shape]:
+    """An aorta that runs the same way in everyone."""
+    down = [build.chest(0.2, 0.18, 0.09), build.chest(-0.3, 0.15, 0.05)]
+    path = [*aortic_arch(build), *down, build.abdomen(150, -0.05, 0.02)]
+    yield Tube(np.array(path), np.linspace(16, 9, 6), build.blood * rng.uniform(1, 1.2), 1)
+
+
+def mediastinum(rng: Generator, build: Build, aorta: Group = plain_aorta) -> Iterator[Shape]:
     """The blood in the heart, great vessels, windpipe and gullet."""
     at, blood = build.chest, build.blood
     yield organ(rng, at(-0.08, -0.13, 0.01), (44, 42, 52), blood, density=1, site="heart")
-    arch = [at(0, -0.18, -0.03), at(0.2, -0.15, -0.03), at(0.28, 0, 0.05), at(0.2, 0.18, 0.09)]
-    down = [at(-0.3, 0.15, 0.05), build.abdomen(150, -0.05, 0.02)]
-    path, radii, suv = np.array(arch + down), np.linspace(16, 9, 6), blood * rng.uniform(1, 1.2)
-    for part, site in ((slice(0, 4), "mediastinum"), (slice(3, 5), AORTA), (slice(4, 6), "")):
-        yield Tube(path[part], radii[part], suv, 1, site)
+    yield from aorta(rng, build)
     for side in SIDES:
         root = [at(0.1, -0.08, 0.02), at(0.08, 0.04, side * 0.17), at(-0.05, 0.1, side * 0.23)]
         yield Tube(root, (13, 10, 5), blood * rng.uniform(0.8, 1.3), site="mediastinum")
@@ -261,6 +272,7 @@ def plain_arm(rng: Generator, build: Build, side: int) -> np.ndarray:
         hand = build.neck(between(320, 420), 20, side * 40)
     else:
         waist_mm = 0.55 * build.lung_size_mm[2] * max(build.belly, 1) + build.fat_mm
+        waist_mm += 0.5 * build.back_mm
         elbow = at(between(50, 90), between(0, 0.3), 0) + np.array([0, 0, side * (waist_mm + 38)])
         hand = at(between(330, 400), between(-0.5, 0.1), side * between(0.4, 0.75))
     return np.array([shoulder_mm(build, side), elbow, hand])

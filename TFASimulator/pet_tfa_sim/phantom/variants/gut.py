@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pet_tfa_sim.phantom.build import Build
-from pet_tfa_sim.phantom.canvas import Shape, Tube
+from pet_tfa_sim.phantom.canvas import Blob, Shape, Tube
 from pet_tfa_sim.phantom.organs import SIDES, bursts, organ
 from pet_tfa_sim.phantom.priors import log_uniform
 
@@ -59,3 +59,11 @@ def abdominal_variants(rng: Generator, build: Build) -> Iterator[Shape]:
     for side in SIDES:
         adrenal = at(-12, 0.13, side * 0.12)
         yield organ(rng, adrenal, (14, 10, 5), log_uniform(rng, 1.2, 3), site="abdomen")
+
+
+def breathing_band(rng: Generator, build: Build) -> Iterator[Shape]:
+    """Cold domes of liver and spleen, as when the CT was taken on a deeper breath than the PET."""
+    if rng.random() < 0.25:
+        size = build.lung_size_mm * (rng.uniform(0.07, 0.14), 0.45, 0.48)
+        suv = build.blood * rng.uniform(0.25, 0.7)
+        yield Blob(build.chest(rng.uniform(-0.28, -0.2), 0, 0), size, suv)

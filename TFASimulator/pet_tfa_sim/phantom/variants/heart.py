@@ -1,4 +1,4 @@
-"""The heart muscle, whose uptake ranges from none to the brightest thing in the chest."""
+"""The aorta, and the heart muscle, which ranges from cold to the brightest thing in the chest."""
 
 from __future__ import annotations
 
@@ -8,12 +8,26 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
+from pet_tfa.estimation.networks.architecture import AORTA
 from pet_tfa_sim.phantom.build import Build
 from pet_tfa_sim.phantom.canvas import Blob, Shape, Tube, named
-from pet_tfa_sim.phantom.organs import organ
+from pet_tfa_sim.phantom.organs import aortic_arch, organ
 from pet_tfa_sim.phantom.priors import log_uniform
 
 PATTERNS = {"cold": 0.2, "even": 0.35, "patchy": 0.27, "basal": 0.18}
+
+
+def winding_aorta(rng: Generator, build: Build) -> Iterator[Shape]:
+    """It comes down on the left of the spine, and moves in front of it. Age widens and bends it."""
+    heights_mm = [*build.lung_size_mm[0] * np.array([0.2, 0.02, -0.15, -0.3, -0.55])]
+    heights_mm.append(build.abdomen(150, 0, 0)[0])
+    beside = np.array([(0, -8, 27), (0, -13, 27), (0, -21, 22), (0, -27, 13), (0, -29, 6)])
+    down = np.array(list(map(build.spine, heights_mm))) + np.vstack([beside, (0, -27, 2)])
+    down[:4] += rng.normal((0, 0, 2), (0, 3, 4)) + rng.normal(0, 2, (4, 3))
+    path, suv = np.vstack([aortic_arch(build), down]), build.blood * rng.uniform(1, 1.25)
+    radii = np.array([16, 16, 14, 13, 12.5, 12, 12, 10.5, 8]) * rng.uniform(0.85, 1.25)
+    for part, site in ((slice(0, 4), "mediastinum"), (slice(6, 9), ""), (slice(3, 7), AORTA)):
+        yield Tube(path[part], radii[part], suv, 1, site)
 
 
 def heart_muscle(rng: Generator, build: Build) -> Iterator[Shape]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,11 +28,15 @@ def _varied_build(rng: np.random.Generator) -> Build:
         belly=rng.uniform(0.85, 1.35),
         fat_mm=log_uniform(rng, 5, 55),
         arms_up=build.arms_up or breast_mm > 65,
-        muscle=build.blood * log_uniform(rng, 0.25, 0.8),
+        muscle=build.blood * log_uniform(rng, 0.27, 1),
+        lung=build.blood * log_uniform(rng, 0.13, 0.42),
         fat=log_uniform(rng, 0.14, 0.5),
         breast_mm=breast_mm,
         head_y_mm=rng.triangular(-100, -15, 30),
         knee_lift_mm=rng.uniform(0, 110) * (breast_mm <= 65),
+        back_mm=rng.triangular(0, 10, 35),
+        marbling=rng.uniform(0, 0.6),
+        skin=rng.uniform(0, 0.7),
     )
 
 
@@ -48,13 +53,14 @@ def varied_body(rng: np.random.Generator) -> Body:
         organs.bowel,
         organs.upper_abdomen,
         gut.abdominal_variants,
+        gut.breathing_band,
         organs.skeleton,
         bones.worn_joints,
     )
-    over_lungs = (
+    over_lungs: tuple[organs.Group, ...] = (
         urinary.kidneys_and_bladder,
         urinary.genitals,
-        organs.mediastinum,
+        partial(organs.mediastinum, aorta=heart.winding_aorta),
         heart.heart_muscle,
         organs.head_and_neck,
         face.nose_and_throat,
