@@ -2,9 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
+from scipy.ndimage import center_of_mass
+from torch.nn.functional import cross_entropy
 
 from pet_tfa.estimation.networks.architecture import HALVES, ORGANS
-from pet_tfa_sim.training.bodies import BodySampler
+from pet_tfa_sim.training.bodies import BodySampler, detector_loss
 from pet_tfa_sim.training.detector import added_lesions
 from pet_tfa_sim.training.detector.coarse_body import GRAZED, CoarseBody
 from pet_tfa_sim.training.examples import Example
@@ -39,9 +42,10 @@ def test_bending_a_crop_keeps_the_organ_s_name_and_side_on_it(monkeypatch):
     example = replace(ball, fraction=0 * ball.fraction, anatomy=anatomy)
     batch = BodySampler([example])(np.random.default_rng(0))
     hot = batch.inputs[:, 0] > np.log(15)
-    organ, half = (at_full_resolution(batch.fraction[:, n])[hot] for n in (1, 2))
-    assert np.mean(organ == ORGANS.index("spleen")) > 0.75
-    assert np.mean(half == HALVES.index("left")) > 0.95
+    organ, half = (at_full_resolution(batch.fraction[:, n]) for n in (1, 2))
+    for seen, named in zip(hot, organ == ORGANS.index("spleen"), strict=True):
+        assert center_of_mass(named) == pytest.approx(center_of_mass(seen), abs=0.6)
+    assert np.mean(half[hot] == HALVES.index("left")) > 0.95
 
 
 def test_added_lesions_are_labelled_and_spread_over_the_whole_body(monkeypatch):
@@ -60,3 +64,16 @@ def test_a_tumor_too_faint_to_see_counts_neither_way(uptake, expected):
     labels = CoarseBody.of(body_with_a_ball(uptake)).labels
     assert labels[35, 14, 33] >= GRAZED
     assert (labels[35, 14, 33] > GRAZED) == expected
+
+
+@pytest.mark.parametrize("sizes", [[2], [2, len(ORGANS), len(HALVES)]])
+def test_the_loss_is_the_weighted_cross_entropy_of_each_group_of_outputs(sizes):
+    torch.manual_seed(0)
+    logits, weights = 9 * torch.randn(2, sum(sizes), 3, 4, 5), torch.rand(2, 3, 3, 4, 5)
+    truths = torch.stack([torch.randint(n, (2, 3, 4, 5)) for n in (2, len(ORGANS), len(HALVES))], 1)
+    expected = sum(
+        (cross_entropy(group, truths[:, n], reduction="none") * weights[:, n]).mean()
+        for n, group in enumerate(logits.split(sizes, 1))
+    )
+    loss = detector_loss(logits, truths.float(), weights)
+    assert loss.item() == pytest.approx(expected.item(), rel=1e-5)

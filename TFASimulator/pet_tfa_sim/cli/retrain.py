@@ -31,7 +31,7 @@ DATA_SETS = {
     "real-backgrounds": (400, f"--seed 14 {_SMALL} --motion --template backgrounds"),
     "limb-masses": (1000, f"--seed 4 {_MASSES} --diameter-mm 40,150 --template backgrounds"),
     "trunk-masses": (400, f"--seed 6 {_MASSES} --diameter-mm 35,120"),
-    "bodies": (1500, "--seed 2 --tumors 0,6 --extent body"),
+    "bodies": (900, "--seed 2 --tumors 0,6 --extent body"),
 }
 """The number of cases in each simulated set, and its options."""
 
@@ -57,8 +57,11 @@ MODELS = {
     "default": Training(_MIX, 44000, ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}")),
     "detector": Training(
         ("bodies", "backgrounds"),
-        24000,
-        ("--network", "detector", "--credit", f"Real tumors and backgrounds: {SARCOMA_CREDIT}"),
+        14000,
+        (
+            *("--network", "broad-detector"),
+            *("--credit", f"Real tumors and backgrounds: {SARCOMA_CREDIT}"),
+        ),
     ),
     "sarcoma": Training(
         ("sarcoma",),

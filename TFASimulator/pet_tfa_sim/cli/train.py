@@ -21,7 +21,8 @@ from pet_tfa.progress import console_progress
 NETWORKS: dict[str, Architecture] = {
     "boundary": BoundaryArchitecture(),
     "paper": PAPER,
-    "detector": DetectorArchitecture(width=24),
+    "detector": DetectorArchitecture(),
+    "broad-detector": DetectorArchitecture(broad=True),
     "resolution": ResolutionArchitecture(),
 }
 

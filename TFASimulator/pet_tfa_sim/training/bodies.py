@@ -15,13 +15,16 @@ from pet_tfa_sim.training.detector.added_lesions import add_lesions
 from pet_tfa_sim.training.detector.appearance import end_scan, restyled, smooth_fields, stretched
 from pet_tfa_sim.training.detector.coarse_body import GRAZED, LABEL_PER_WEIGHT, UNKNOWN, CoarseBody
 from pet_tfa_sim.training.examples import Example
-from pet_tfa_sim.training.loop import Batch, cross_entropy
+from pet_tfa_sim.training.loop import Batch
 
 CROPS = {(48, 48, 64): 4, (64, 48, 64): 3, (48, 64, 64): 3, (80, 48, 80): 2}
 """Crop shapes in coarse voxels, and how many of each make a batch."""
 
 LOSS_SCALE = 20
 """Brings the loss of these mostly empty crops to the size that gradient clipping expects."""
+
+SUREST_LOGIT = 80.0
+"""Its exponential still fits single precision."""
 
 BRIGHT, BRIGHT_WEIGHT = 4.0, 2.0
 """Normal uptake above this multiple of the body's level weighs more: it is what gets mistaken."""
@@ -41,6 +44,12 @@ OVERTURNED_SHARE = 0.03
 """Share of crops that lie face down, as a prone scan does whose header calls it supine."""
 
 
+def _stoop(z: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shifts from front to back, in voxels: of a bent spine, and of a chest or belly that juts."""
+    bend, depth = np.sin(z[None] / rng.uniform(12, 24) + rng.uniform(0, 7, (2, 1, 1, 1)))
+    return bend * rng.uniform(0, 4) + depth * rng.uniform(0, 0.12) * y
+
+
 def _knots(size: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Where a lattice over a crop lies in a body of this size, in voxels from its corner."""
     centre = size / 2 + rng.normal(0, (0, 3, 4))
@@ -52,6 +61,7 @@ def _knots(size: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -
         matrix *= (1, -1, -1)
     steps = [np.linspace(-side / 2, side / 2, side // 4 + 1) for side in shape]
     lattice = np.tensordot(matrix, np.stack(np.meshgrid(*steps, indexing="ij")), 1)
+    lattice[1] += _stoop(lattice[0], lattice[1], rng)
     lattice += centre[:, None, None, None] + rng.normal(0, rng.uniform(0, 0.45), lattice.shape)
     return lattice + smooth_fields(rng, 3, lattice.shape[1:], 4).numpy() * rng.uniform(0, 2)
 
@@ -113,13 +123,13 @@ def detector_loss(
     logits: torch.Tensor, truths: torch.Tensor, weights: torch.Tensor
 ) -> torch.Tensor:
     """The cross-entropy for tumor; plus those for organ and side, where the network has them."""
-    loss = cross_entropy(logits, truths[:, 0], weights[:, 0])
-    if logits.shape[1] > 2:
-        groups = logits[:, 2:].float().split([len(ORGANS), len(HALVES)], 1)
-        for number, group in enumerate(groups, start=1):
-            chance = group.log_softmax(1).gather(1, truths[:, number, None].long())[:, 0]
-            loss = loss - (chance * weights[:, number]).mean()
-    return loss
+    # torch's softmax is slow over so few channels, so a product sums each group's exponentials.
+    cells = logits.movedim(1, -1).flatten(0, -2).float().clamp(-SUREST_LOGIT, SUREST_LOGIT)
+    sizes = torch.tensor([2, len(ORGANS), len(HALVES)] if cells.shape[1] > 2 else [2])
+    groups = torch.eye(len(sizes)).repeat_interleave(sizes, 0).to(cells)
+    truths, weights = (x[:, : len(sizes)].movedim(1, -1).flatten(0, -2) for x in (truths, weights))
+    right = cells.gather(1, truths.long() + (sizes.cumsum(0) - sizes).to(cells.device))
+    return (((cells.exp() @ groups).log() - right) * weights).sum() / len(cells)
 
 
 class BodySampler:

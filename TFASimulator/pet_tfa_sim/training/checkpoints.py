@@ -20,12 +20,12 @@ from pet_tfa_sim.training.start import widened
 FORMAT_VERSION = 1
 
 _RELEASES = {
-    "informed|oriented|anatomical": {
+    "informed|oriented|anatomical|broad": {
         "default": "abf1981b2bb2e4d948138e60ed9c044cb5ed5823744020b6823ce13123092c38",
         "detector": "2465ba97ee751c228be22148129bbbee085b5ff1d4708ea4e87a93468fa7a119",
         "sarcoma": "9433ae52fa63a812bff128eacf0f26e1679454fda206522d2981e0971b6b1862",
     },
-    "oriented|anatomical": {
+    "oriented|anatomical|broad": {
         "default": "cfb47016c1c48f8dba1f2b9e3d5435f7ffb83ead37d8a75acd392f6d4c93f73d",
         "detector": "d56bf3a80f205b9319f54cb4eda826b72cf1601da5efde8149241e6014ce6350",
         "resolution": "9f680c7c8bf1d22179bb730d2c74991027942dcf6477e32d7607a153dcb6ddbb",

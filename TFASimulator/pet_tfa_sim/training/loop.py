@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,6 +100,17 @@ def _validate(
     return float(np.mean(losses)) if losses else math.nan
 
 
+def _drawn_ahead(
+    draw_batch: Callable[[np.random.Generator], Batch], seed: int, steps: range
+) -> Iterator[tuple[int, Batch]]:
+    """Each step with its batch, which a second thread drew during the step before."""
+    with ThreadPoolExecutor(1) as thread:
+        futures = (thread.submit(draw_batch, np.random.default_rng([seed, n])) for n in steps)
+        for step, (due, _) in zip(steps, pairwise(chain(futures, [None])), strict=True):
+            assert due is not None
+            yield step, due.result()
+
+
 def fit(
     network: torch.nn.Module,
     draw_batch: Callable[[np.random.Generator], Batch],
@@ -129,12 +142,11 @@ def fit(
         curve = [LossPoint(*point) for point in state["curve"]]
 
     saved_at = time.monotonic()
-    for step in range(first + 1, schedule.steps + 1):
+    steps = range(first + 1, schedule.steps + 1)
+    for step, batch in _drawn_ahead(draw_batch, schedule.seed, steps):
         network.train(step <= SETTLED_SHARE * schedule.steps)
         optimiser.param_groups[0]["lr"] = schedule.rate(step - 1)
-        loss = _loss(
-            network, draw_batch(np.random.default_rng([schedule.seed, step])), device, measure
-        )
+        loss = _loss(network, batch, device, measure)
         if not math.isfinite(loss.item()):
             raise InputError(f"Training diverged at step {step}. Lower the learning rate.")
         optimiser.zero_grad()

@@ -83,11 +83,13 @@ class DetectorArchitecture:
         informed: Whether it is also told how far each voxel rises above all that surrounds it.
         anatomical: Whether its two outputs for tumor are followed by one for each of the
             ``ORGANS``, and one for each of the ``HALVES``.
+        broad: Whether the coarser levels, which cost little, have half as many filters again.
     """
 
     width: int = 16
     informed: bool = False
     anatomical: bool = False
+    broad: bool = False
 
     def __post_init__(self) -> None:
         _check_width(self.width)

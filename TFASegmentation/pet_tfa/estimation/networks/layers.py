@@ -73,7 +73,9 @@ def boundary_network(channels: int, width: int) -> EncoderDecoder:
     return EncoderDecoder([*encoder, *bottom, *decoder, output], skips={9: 5, 11: 3, 13: 1})
 
 
-def detector_network(channels: int, width: int, outputs: int) -> EncoderDecoder:
+def detector_network(
+    channels: int, width: int, outputs: int, broad: bool = False
+) -> EncoderDecoder:
     """A 3-D U-net with output at half its input's resolution. Sides must be multiples of 16."""
 
     def conv(before: int, after: int, stride: int = 1) -> Layer:
@@ -82,12 +84,13 @@ def detector_network(channels: int, width: int, outputs: int) -> EncoderDecoder:
     def up(before: int, after: int) -> Layer:
         return Layer(nn.ConvTranspose3d(before, after, 2, 2, bias=False))
 
-    a, b, c = width, 2 * width, 4 * width
+    a, b, c = (width, 3 * width, 6 * width) if broad else (width, 2 * width, 4 * width)
     stem = Layer(nn.Conv3d(channels, a, 4, 2, padding=1, bias=False))
     encoder = [stem, conv(a, a), conv(a, b, 2), conv(b, b), conv(b, c, 2), conv(c, c)]
     bottom = [conv(c, c, 2), conv(c, c)]
     decoder = [up(c, c), conv(c, c), up(c, b), conv(b, b), up(b, a), conv(a, a)]
-    output = nn.Conv3d(a, outputs, 1)
+    # Dilation changes no number here, but without it one thread of torch takes a slow path.
+    output = nn.Conv3d(a, outputs, 1, dilation=2)
     return EncoderDecoder([*encoder, *bottom, *decoder, output], skips={9: 6, 11: 4, 13: 2})
 
 
@@ -110,8 +113,8 @@ def build_network(architecture: Architecture) -> EncoderDecoder:
         return boundary_network(architecture.channels, architecture.width)
     if isinstance(architecture, ResolutionArchitecture):
         return resolution_network(architecture.width)
-    channels = 2 + len(architecture.shells)
-    return detector_network(channels, architecture.width, sum(architecture.outputs))
+    channels, outputs = 2 + len(architecture.shells), sum(architecture.outputs)
+    return detector_network(channels, architecture.width, outputs, architecture.broad)
 
 
 def tumor_share(logits: Tensor) -> Tensor:

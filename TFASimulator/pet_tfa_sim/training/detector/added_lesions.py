@@ -22,7 +22,7 @@ SHAPES = 1500
 COUNTS = {(0, 0): 0.15, (1, 4): 0.2, (5, 16): 0.4, (17, 50): 0.25}
 """The fewest and most lesions added to a crop, and the share of crops that get so many."""
 
-AVIDITY = (4.5, 28.0)
+AVIDITY = (4.5, 32.0)
 """Range of a patient's lesions over the body's level, which is about SUV 0.7."""
 
 HOT_ORGAN = 6.0
@@ -34,16 +34,16 @@ NEIGHBOUR_SHARE = 0.15
 
 def _tumor(rng: np.random.Generator) -> Tumor:
     centre_mm, kind = rng.uniform(-0.5, 0.5, 3) * COARSE_MM, rng.random()
-    if kind < 0.04:
-        return confluent_tumor(rng, centre_mm, log_uniform(rng, 25, 80), 1)
     if kind < 0.07:
+        return confluent_tumor(rng, centre_mm, log_uniform(rng, 25, 80), 1)
+    if kind < 0.11:
         return random_tumor(rng, centre_mm, log_uniform(rng, 42, 110), 1)
-    if kind < 0.2:  # It fills a narrow space: beside the windpipe, in the pleura, along a bone.
+    if kind < 0.24:  # It fills a narrow space: beside the windpipe, in the pleura, along a bone.
         tumor = random_tumor(rng, centre_mm, log_uniform(rng, 22, 48), 1)
         main, stretch = tumor.lobes[0], rng.uniform(1.2, 1.7) ** np.array([1, 0, -1])
         flat = replace(main, semi_axes_mm=main.semi_axes_mm * stretch)
         return replace(tumor, lobes=(flat, *tumor.lobes[1:]))
-    if kind < 0.42:
+    if kind < 0.46:
         return sphere(centre_mm, log_uniform(rng, 12, 40), 1)
     return random_tumor(rng, centre_mm, log_uniform(rng, 12, 40), 1)
 
