@@ -84,9 +84,9 @@ def _in_processes(
     on_crash: Callable[[Item], Result],
 ) -> Iterator[tuple[Item, Result]]:
     """Give each job a pool of one process, so that a death names its task and spares the rest."""
-    context = multiprocessing.get_context("spawn")  # Forking is unsafe once torch has threads.
+    context = multiprocessing.get_context("spawn")  # Forking is unsafe once a network has threads.
     lifeline, held_end = context.Pipe(duplex=False)
-    threads = max(1, _usable_cores() // max(1, min(jobs, len(items))))
+    threads = max(1, usable_cores() // max(1, min(jobs, len(items))))
     new_pool = partial(ProcessPoolExecutor, 1, context, _prepare_worker, (threads, lifeline))
     waiting = deque((item, 1) for item in items)
     running: dict[Future[Result], tuple[Item, int, ProcessPoolExecutor]] = {}
@@ -116,8 +116,9 @@ def _in_processes(
         lifeline.close()
 
 
-def _usable_cores() -> int:
-    if (limit := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
+def usable_cores() -> int:
+    """How many threads this process should keep busy. A worker gets its share of the cores."""
+    if (limit := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(limit):
         return int(limit)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -128,8 +129,8 @@ def _prepare_worker(threads: int, lifeline: Any) -> None:
     """Limit this worker's threads, and end it when its parent stops or is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-    if "torch" in sys.modules:
-        sys.modules["torch"].set_num_threads(threads)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(threads)
 
     def exit_with_parent() -> None:
         with suppress(EOFError, OSError):

@@ -174,7 +174,7 @@ def test_bad_input_gives_one_message_and_no_output(inputs, monkeypatch, capfd, a
     assert contents(inputs) == before
 
 
-def test_bad_input_is_refused_before_torch_is_imported(inputs):
+def test_bad_input_is_refused_before_a_network_is_loaded(inputs):
     scan, out = inputs / "pet.nii", inputs / "out"
     child = start_python(
         "-X", "importtime", "-m", "pet_tfa", "estimate", scan, "-o", out, "--at", "900,0,0"
@@ -183,4 +183,4 @@ def test_bad_input_is_refused_before_torch_is_imported(inputs):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert child.returncode == 2
     assert "numpy" in imported
-    assert "torch" not in imported
+    assert not {"torch", "onnxruntime"} & imported

@@ -1,7 +1,9 @@
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from safetensors import safe_open
@@ -9,7 +11,9 @@ from safetensors.torch import load_file, save_file
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import SHIPPED_MODELS, Model, load_model
+from pet_tfa.estimation.networks import export
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
+from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.layers import build_network
 from pet_tfa.estimation.networks.model_file import WEIGHTS_FOLDER, save_model
 
@@ -56,6 +60,31 @@ def test_a_model_of_a_newer_format_is_refused_by_name(saved):
     save_file(load_file(path), newer, {"pet_tfa": json.dumps(description)})
     with pytest.raises(InputError, match=r"newer\.safetensors.*format 99"):
         load_model(newer)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"operation": "Loop"}, "unknown operation Loop"),
+        ({"attributes": {"location": "../other"}}, "damaged"),
+        ({"inputs": ["input", "absent"]}, "cannot be run"),
+    ],
+)
+def test_a_graph_that_is_not_ours_is_refused(saved, monkeypatch, change, cause):
+    model, path = saved
+    first, *rest = export.exported_graph(model.network)
+    monkeypatch.setattr(export, "exported_graph", lambda network: [first | change, *rest])
+    save_model(model, path)
+    with pytest.raises(InputError, match=cause):
+        Runner("cpu")(load_model(path).runnable, np.ones((1, SMALL.channels, 8, 8), np.float32))
+
+
+def test_what_a_caller_changes_in_a_loaded_network_is_what_runs(saved):
+    model = replace(load_model(saved[1]), name="changed")
+    model.network.layers[-1].bias.data[1] = 100
+    inputs = np.ones((1, SMALL.channels, 8, 8), np.float32)
+    for each in (model, load_model(saved[1])):
+        assert Runner("cpu")(each.runnable, inputs).min() == 1
 
 
 def test_loading_a_pickle_runs_none_of_it(tmp_path):

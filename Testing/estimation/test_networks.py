@@ -1,12 +1,23 @@
+import shutil
+
 import numpy as np
+import onnx
 import pytest
 import torch
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation import load_model
-from pet_tfa.estimation.networks.architecture import PAPER, BoundaryArchitecture
+from pet_tfa.estimation import SHIPPED_MODELS, load_model
+from pet_tfa.estimation.networks.architecture import (
+    PAPER,
+    BoundaryArchitecture,
+    DetectorArchitecture,
+    ResolutionArchitecture,
+)
+from pet_tfa.estimation.networks.export import exported_graph, exported_weights
+from pet_tfa.estimation.networks.graph import onnx_bytes
 from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.layers import build_network, tumor_share
+from pet_tfa.estimation.networks.model_file import WEIGHTS_FOLDER
 
 # Liu et al. 2021, table A1: transposed, stride, and the output's side and channels.
 PAPER_LAYERS = [
@@ -67,39 +78,43 @@ def test_an_impossible_architecture_is_refused(bad):
         BoundaryArchitecture(**bad)
 
 
-@pytest.mark.parametrize(
-    ("name", "shape"), [("default", (40, 20, 48, 48)), ("detector", (1, 5, 32, 32, 32))]
-)
-def test_the_tuned_path_agrees_with_the_plain_network(name, shape):
-    network = load_model(name).network
+@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector", "resolution"])
+def test_a_shipped_model_s_graph_gives_what_torch_gives(name, tmp_path):
+    model = load_model(shutil.copy(WEIGHTS_FOLDER / f"{name}.safetensors", tmp_path))
+    stored, first = model.runnable, next(model.network.parameters())
+    assert stored.graph == exported_graph(model.network)
+    shape = (40, first.shape[1], 48, 40) if first.ndim == 4 else (2, first.shape[1], 32, 48, 32)
     inputs = np.random.default_rng(0).random(shape, np.float32) ** 4
     inputs[..., 12:20, 12:20] += 0.7
     with torch.no_grad():
-        plain = network(torch.from_numpy(inputs)).softmax(1)[:, 1].numpy()
-    assert np.abs(Runner("cpu")(network, inputs) - plain).max() < 1e-3
+        plain = model.network(torch.from_numpy(inputs)).numpy()
+    assert Runner("cpu").logits(stored, inputs) == pytest.approx(plain, abs=1e-3)
 
 
-def short_of_memory(monkeypatch, fits):
-    """A runner that believes it is on a GPU where only ``fits`` items have room."""
-    runner, apply, sizes = Runner("cpu"), Runner._apply, []
-    runner.device = torch.device("cuda")
+@pytest.mark.parametrize(
+    "architecture", [PAPER, DetectorArchitecture(4, anatomical=True), ResolutionArchitecture(4)]
+)
+def test_onnx_s_own_reader_accepts_the_graph_and_finds_the_weights(architecture):
+    network = build_network(architecture)
+    weights = exported_weights(network)
+    model = onnx.load_from_string(onnx_bytes(exported_graph(network), weights))
+    context = onnx.checker.C.CheckerContext()
+    context.ir_version, context.opset_imports = (
+        model.ir_version,
+        {"": model.opset_import[0].version},
+    )
+    for node in model.graph.node:
+        onnx.checker.check_node(node, context)
+    assert len(model.graph.initializer) >= len([*network.parameters()])
+    for tensor in model.graph.initializer:
+        assert np.array_equal(onnx.numpy_helper.to_array(tensor), weights[tensor.name])
 
-    def limited(self, network, batch):
-        if self.device.type == "cuda":
-            sizes.append(len(batch))
-            if len(batch) > fits:
-                raise torch.cuda.OutOfMemoryError
-        return apply(Runner("cpu"), network, batch)
 
-    monkeypatch.setattr(Runner, "_apply", limited)
-    return runner, sizes
-
-
-@pytest.mark.parametrize(("fits", "tried"), [(2, [8, 4, 2, 2, 2, 2]), (0, [8, 4, 2, 1])])
-def test_out_of_gpu_memory_falls_back_to_smaller_batches_then_the_cpu(monkeypatch, fits, tried):
-    network = build_network(BoundaryArchitecture(width=4)).eval()
-    inputs = np.random.default_rng(0).random((8, 16, 16, 16), np.float32)
-    expected = Runner("cpu")(network, inputs)
-    runner, sizes = short_of_memory(monkeypatch, fits)
-    assert runner(network, inputs) == pytest.approx(expected, abs=1e-5)
-    assert (sizes, runner.device.type == "cpu") == (tried, fits == 0)
+def test_a_network_in_training_is_run_as_in_evaluation_and_left_as_it_is():
+    network = build_network(BoundaryArchitecture(width=4)).train()
+    inputs = np.random.default_rng(0).random((2, 16, 16, 16), np.float32)
+    shares = Runner("cpu")(network, inputs)
+    assert network.training
+    with torch.no_grad():
+        expected = tumor_share(network.eval()(torch.from_numpy(inputs))).numpy()
+    assert shares == pytest.approx(expected, abs=1e-5)

@@ -177,6 +177,7 @@ logic.parameters.set_reference("points", scenes.add_points(scenes.BIG[0]))
 assert len(finish(logic.estimate()).estimate.lesions) == 1
 logic.include([])
 unwanted = {"qt", "PySide6", "torch", "highdicom", "matplotlib", "skimage", "safetensors", "tqdm"}
+unwanted |= {"onnxruntime"}
 print("imported:", sorted(unwanted & set(sys.modules)))
 """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}

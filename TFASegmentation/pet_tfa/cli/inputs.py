@@ -67,9 +67,9 @@ def _is_worth_starting_torch(args: argparse.Namespace) -> bool:
 
 
 def _import_estimation() -> None:
-    from pet_tfa.estimation.networks.torch_import import require_torch
+    from pet_tfa.estimation.networks.imports import require_onnx_runtime
 
-    require_torch()
+    require_onnx_runtime()
 
 
 def _read_ct(args: argparse.Namespace, scan: Scan) -> PlanningCt:

@@ -158,7 +158,7 @@ def _describe_method(
             )
         return described
 
-    from pet_tfa.estimation.networks.inference import choose_device
+    from pet_tfa.estimation.networks.devices import choose_device
     from pet_tfa.estimation.networks.model_file import SHIPPED_DETECTOR
 
     choose_device(device)

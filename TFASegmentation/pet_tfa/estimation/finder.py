@@ -132,7 +132,7 @@ class Finder:
         warnings, resolution_mm = [], self.resolution_mm
         source: str | None = "given" if resolution_mm else None
         if run:
-            settings["device"] = run.runner.device.type
+            settings["device"] = run.runner.device
             model, warnings = run.summary, run.warnings()
             resolution_mm, source = run.resolution.mm, run.resolution.source
         calibration = run.model.card.get("calibration", {}) if run else {}

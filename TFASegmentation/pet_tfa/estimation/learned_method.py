@@ -25,6 +25,7 @@ from pet_tfa.estimation.detection.landmarks import no_landmarks
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
+from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model, load_model
 from pet_tfa.estimation.points_and_boxes import Box, describe, voxel_at
 from pet_tfa.estimation.prepared_scan import PreparedScan
@@ -53,8 +54,6 @@ class LearnedMethod:
         resolution_mm: float | None,
     ) -> None:
         self.model, self._detector = load_model(model), load_model(detector)
-        from pet_tfa.estimation.networks.inference import Runner
-
         if not isinstance(self.model.architecture, BoundaryArchitecture):
             raise InputError(
                 f"{self.model.name} is a detector or the like; it does not estimate fractions."
@@ -71,7 +70,7 @@ class LearnedMethod:
             self._volume.values,
             self._volume.grid.spacing_mm,
             self.model.architecture,
-            partial(self.runner, self.model.network),
+            partial(self.runner, self.model.runnable),
             resolution_mm=self.resolution.mm,
         )
         # A click weighs its own outline against a mass, and then reports one of the two.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,13 +11,11 @@ import numpy as np
 from pet_tfa.estimation.boundary.resolution import read_resolution_mm
 from pet_tfa.estimation.detection import search
 from pet_tfa.estimation.detection.landmarks import find_landmarks
+from pet_tfa.estimation.detection.score_map import ScoreMap
+from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model
 from pet_tfa.estimation.working_volume import WorkingVolume
 from pet_tfa.scan import Scan
-
-if TYPE_CHECKING:
-    from pet_tfa.estimation.detection.score_map import ScoreMap
-    from pet_tfa.estimation.networks.inference import Runner
 
 _prepared: WeakKeyDictionary[Scan, PreparedScan] = WeakKeyDictionary()
 

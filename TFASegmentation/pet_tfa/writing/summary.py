@@ -30,7 +30,7 @@ LESION_COLUMNS = (
 )
 NO_SITE = "unknown"
 
-_LIBRARIES = ("torch", "numpy", "scipy", "SimpleITK", "pydicom")
+_LIBRARIES = ("torch", "onnxruntime", "numpy", "scipy", "SimpleITK", "pydicom")
 
 
 def is_normal_uptake(lesion: Record) -> bool:

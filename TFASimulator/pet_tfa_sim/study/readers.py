@@ -8,7 +8,7 @@ from pet_tfa.cohort import find_cases
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import load_model
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture, DetectorArchitecture
-from pet_tfa.estimation.networks.inference import choose_device
+from pet_tfa.estimation.networks.devices import choose_device
 from pet_tfa.progress import Progress
 from pet_tfa.writing import html
 from pet_tfa_sim.study.options import ReaderOptions

@@ -16,7 +16,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.networks.inference import choose_device
+from pet_tfa.estimation.networks.devices import choose_device
 from pet_tfa.estimation.networks.layers import channels_last
 from pet_tfa.progress import Progress, silent
 from pet_tfa_sim.training.checkpoints import read_checkpoint, write_checkpoint
@@ -129,7 +129,7 @@ def fit(
     unbroken one would. ``run_id`` names the data and settings that a checkpoint must match;
     ``earlier_run_id`` is what earlier releases called them.
     """
-    device = choose_device(schedule.device)
+    device = torch.device(choose_device(schedule.device)[0])
     layout = channels_last(next(network.parameters()).ndim)
     network.to(device, memory_format=layout)  # type: ignore[call-overload]
     optimiser = Optimiser(network)

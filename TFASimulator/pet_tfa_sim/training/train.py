@@ -21,7 +21,8 @@ from pet_tfa.estimation.networks.architecture import (
     DetectorArchitecture,
     ResolutionArchitecture,
 )
-from pet_tfa.estimation.networks.inference import Runner, choose_device
+from pet_tfa.estimation.networks.devices import choose_device
+from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.layers import EncoderDecoder
 from pet_tfa.estimation.networks.model_file import Model, save_model
 from pet_tfa.progress import Progress, silent

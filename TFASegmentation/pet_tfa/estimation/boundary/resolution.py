@@ -13,6 +13,7 @@ import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.resolution_input import cube_at, encode_cubes, reading_places
+from pet_tfa.estimation.networks.cpu import cpu_logits
 from pet_tfa.estimation.networks.model_file import SHIPPED_RESOLUTION, Model, load_model
 
 TYPICAL_MM = 6.0
@@ -60,15 +61,12 @@ def read_resolution_mm(
     steadies the value whichever foci are in view, but it misleads in flat or artificial tissue, so
     it counts only as far as it agrees with them.
     """
-    import torch
-
     foci, tissue = reading_places(values, spacing_mm, FOCI_READ, SPREAD_READ)
     if not (places := foci + tissue):
         return None
     inputs = encode_cubes(np.stack([cube_at(values, place) for place in places]), spacing_mm)
-    with torch.inference_mode():
-        outputs = (model or load_model(SHIPPED_RESOLUTION)).network(torch.from_numpy(inputs))
-    log_ratio, log_variance = outputs.flatten(1).numpy().T
+    outputs = cpu_logits((model or load_model(SHIPPED_RESOLUTION)).runnable, inputs)
+    log_ratio, log_variance = outputs.reshape(-1, 2).T
     weights = np.exp(-log_variance)
     if count := len(foci):
         by_edges = np.average(log_ratio[:count], weights=weights[:count])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +14,11 @@ from pet_tfa.estimation.detection.outlines import Outliner
 from pet_tfa.estimation.detection.score_map import ScoreMap, score_map
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
+from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model
 from pet_tfa.grid import Grid
 from pet_tfa.progress import Progress
 from pet_tfa.scan import Scan
-
-if TYPE_CHECKING:
-    from pet_tfa.estimation.networks.inference import Runner
 
 SHORTEST_FOR_DETECTION_MM = 200.0
 
@@ -40,7 +37,7 @@ def survey(values: np.ndarray, grid: Grid, detector: Model, runner: Runner) -> S
     """The detector's scores for an upright volume."""
     if not isinstance(detector.architecture, DetectorArchitecture):
         raise InputError(f"{detector.name} is not a detector.")
-    return score_map(values, grid, partial(runner.logits, detector.network), detector.architecture)
+    return score_map(values, grid, partial(runner.logits, detector.runnable), detector.architecture)
 
 
 def reasons_to_doubt(scan: Scan) -> list[str]:

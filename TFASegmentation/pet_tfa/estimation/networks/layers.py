@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import copy
-
 import torch
 from torch import Tensor, nn
-from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from pet_tfa.estimation.networks.architecture import (
     Architecture,
@@ -22,19 +19,10 @@ class Layer(nn.Module):
         super().__init__()
         self.convolution = convolution
         norm = nn.BatchNorm2d if len(convolution.kernel_size) == 2 else nn.BatchNorm3d
-        self.norm: nn.Module = norm(convolution.out_channels)
+        self.norm = norm(convolution.out_channels)
 
     def forward(self, features: Tensor) -> Tensor:
         return torch.relu_(self.norm(self.convolution(features)))
-
-    def fold(self) -> None:
-        """Merge the normalisation into the convolution, for inference."""
-        self.convolution = fuse_conv_bn_eval(
-            self.convolution,
-            self.norm,  # type: ignore[arg-type]
-            transpose=self.convolution.transposed,
-        )
-        self.norm = nn.Identity()
 
 
 class EncoderDecoder(nn.Module):
@@ -125,13 +113,3 @@ def tumor_share(logits: Tensor) -> Tensor:
 def channels_last(dimensions: int) -> torch.memory_format:
     """The memory layout in which convolutions of tensors with this many axes run fastest."""
     return torch.channels_last if dimensions == 4 else torch.channels_last_3d
-
-
-def tuned_for_inference(network: EncoderDecoder) -> EncoderDecoder:
-    """A copy that gives the same numbers sooner: normalisation folded in, channels last."""
-    tuned = copy.deepcopy(network).eval().requires_grad_(False)
-    for layer in tuned.layers:
-        if isinstance(layer, Layer):
-            layer.fold()
-    layout = channels_last(next(tuned.parameters()).ndim)
-    return tuned.to(memory_format=layout)  # type: ignore[call-overload]

@@ -20,15 +20,20 @@ from pet_tfa.estimation.networks.architecture import (
     DetectorArchitecture,
     ResolutionArchitecture,
 )
-from pet_tfa.estimation.networks.torch_import import require_torch
+from pet_tfa.estimation.networks.graph import onnx_bytes
+from pet_tfa.estimation.networks.imports import require_torch
+from pet_tfa.estimation.networks.stored_network import (
+    Network,
+    StoredNetwork,
+    as_module,
+    built_module,
+)
 
 if TYPE_CHECKING:
-    from torch import Tensor
-
     from pet_tfa.estimation.networks.layers import EncoderDecoder
 
 FORMAT_VERSION = 3
-"""Earlier formats had fewer settings, whose defaults mean what they meant."""
+"""Earlier formats had no graph, and fewer settings, whose defaults mean what they meant."""
 
 METADATA_KEY = "pet_tfa"
 MAX_FILE_BYTES = 512 * 2**20
@@ -44,23 +49,44 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+class _BuiltOnDemand:
+    """A field that takes either kind of network, and gives torch's."""
+
+    def __set__(self, model: Model, network: Network) -> None:
+        vars(model)["_network"] = network
+
+    def __get__(self, model: Model | None, owner: type) -> EncoderDecoder:
+        if model is None:
+            raise AttributeError("The field has no default.")
+        return as_module(vars(model)["_network"])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A trained network with what is known about it.
 
     Attributes:
         name: A shipped model's name, or the file's.
         architecture: How the network is built.
-        network: As trained, on the CPU, in evaluation mode.
+        network: As trained, on the CPU, in evaluation mode. Reading it imports torch.
         card: Plain JSON: preprocessing, training command, credits, calibration, known ranges.
         sha256: Checksum of the file; empty for a model that is only in memory.
     """
 
     name: str
     architecture: Architecture
-    network: EncoderDecoder = field(repr=False)
-    card: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    network: _BuiltOnDemand = _BuiltOnDemand()
+    card: Mapping[str, Any] = field(default_factory=dict)
     sha256: str = ""
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r}, {self.architecture!r}, sha256={self.sha256!r})"
+
+    @property
+    def runnable(self) -> Network:
+        """What to run: the stored network, or torch's once a caller could have changed it."""
+        held = vars(self)["_network"]
+        return (held.module or held) if isinstance(held, StoredNetwork) else held
 
     def summary(self) -> dict[str, Any]:
         """What a result records about the model."""
@@ -72,23 +98,26 @@ class Model:
         }
 
 
-def _checksum(weights: Mapping[str, Tensor], description: Mapping[str, Any]) -> str:
+def _checksum(weights: Mapping[str, np.ndarray], description: Mapping[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
     for name in sorted(weights):
-        digest.update(weights[name].numpy().tobytes())
+        digest.update(weights[name].tobytes())
     return digest.hexdigest()
 
 
 def save_model(model: Model, path: Path) -> None:
-    """Write a model atomically."""
-    from safetensors.torch import save
+    """Write a model atomically, with the graph that lets it run without torch."""
+    from safetensors.numpy import save
 
-    weights = {name: value.cpu().contiguous() for name, value in model.network.state_dict().items()}
+    from pet_tfa.estimation.networks.export import exported_graph, exported_weights
+
+    weights = exported_weights(model.network)
     description = {
         "format_version": FORMAT_VERSION,
         "kind": next(kind for kind, cls in _KINDS.items() if isinstance(model.architecture, cls)),
         "architecture": asdict(model.architecture),
         "card": dict(model.card),
+        "graph": exported_graph(model.network),
     }
     description["checksum"] = _checksum(weights, description)
     with atomic_file(path) as draft:
@@ -98,9 +127,7 @@ def save_model(model: Model, path: Path) -> None:
 def _parse(path: Path, name: str) -> Model:
     from safetensors import safe_open
 
-    from pet_tfa.estimation.networks.layers import build_network
-
-    with safe_open(path, "pt") as stored:
+    with safe_open(path, "np") as stored:
         if METADATA_KEY not in (stored.metadata() or {}):
             raise InputError("it was not made by tfa-sim train")
         description = json.loads(stored.metadata()[METADATA_KEY])
@@ -112,13 +139,18 @@ def _parse(path: Path, name: str) -> Model:
         weights = {key: stored.get_tensor(key) for key in stored.keys()}  # noqa: SIM118
     if description.pop("checksum") != _checksum(weights, description):
         raise InputError("it is damaged, as its checksum does not match")
-    if not all(np.isfinite(value.numpy()).all() for value in weights.values()):
+    if not all(np.isfinite(value).all() for value in weights.values()):
         raise InputError("some of its weights are not numbers")
     architecture = _KINDS[description["kind"]](**description["architecture"])
-    network = build_network(architecture)
-    network.load_state_dict(weights)
+    network: Network
+    if "graph" in description:
+        onnx_bytes(description["graph"], {})  # Refuses a graph that is not ours.
+        network = StoredNetwork(architecture, weights, description["graph"])
+    else:
+        require_torch("for a model from before release 0.3.0")
+        network = built_module(architecture, weights)
     sha256 = hashlib.sha256(path.read_bytes()).hexdigest()
-    return Model(name, architecture, network.eval(), description["card"], sha256)
+    return Model(name, architecture, network, description["card"], sha256)
 
 
 @lru_cache(maxsize=6)
@@ -126,12 +158,11 @@ def _read(path: Path, name: str, stamp: tuple[int, int]) -> Model:
     """``stamp`` changes with the file, so that a retrained model is read anew."""
     from safetensors import SafetensorError
 
-    require_torch()
     try:
         return _parse(path, name)
     except InputError as error:
         raise InputError(f"Cannot use the model {path}: {str(error).rstrip('.')}.") from error
-    except (SafetensorError, OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (SafetensorError, OSError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"The model {path} is damaged, or is not a model file.") from error
 
 
