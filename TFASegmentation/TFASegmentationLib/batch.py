@@ -3,7 +3,8 @@
     Slicer --no-splash --no-main-window --python-script batch.py -- COHORT -o DIR [OPTIONS]
 
 This runs `tfa batch` in Slicer's Python, and takes its options (see --help). One more,
---install-packages, allows missing Python packages to be downloaded.
+--install-packages, allows missing Python packages to be downloaded. PyTorch is among them only
+where a GPU is to be used.
 
 Slicer always exits, with the code of `tfa batch`: 0 if every case was done, 1 if some failed, and
 2 if nothing could be started. If the run was killed or crashed, the code is 3, or 128 plus the
@@ -12,6 +13,7 @@ signal where that is known.
 
 # Slicer reads this file in the system's encoding, so it must stay ASCII.
 
+import argparse
 import sys
 import time
 import traceback
@@ -22,6 +24,16 @@ INSTALL_OPTION = "--install-packages"
 EXIT_CUT_SHORT = 3
 
 
+def _wants_torch(arguments: list[str]) -> bool:
+    from pet_tfa.estimation.networks.devices import has_cuda_driver
+
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--device", nargs="?", default="auto")
+    device = parser.parse_known_args([word for word in arguments if word != "--"])[0].device
+    may_install = INSTALL_OPTION in arguments
+    return device == "cuda" or (device == "auto" and may_install and has_cuda_driver())
+
+
 def run(arguments: list[str]) -> int:
     """Run the batch, pass on what it prints, and return its exit code."""
     from pet_tfa.errors import InputError
@@ -29,7 +41,7 @@ def run(arguments: list[str]) -> int:
     from TFASegmentationLib.process.child import Child
 
     try:
-        if wanted := packages.missing():
+        if wanted := packages.missing(_wants_torch(arguments)):
             if INSTALL_OPTION not in arguments:
                 listed = packages.describe(wanted)
                 raise InputError(f"Packages are missing. Add {INSTALL_OPTION} to get:\n{listed}")

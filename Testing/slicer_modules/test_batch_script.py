@@ -79,11 +79,14 @@ def test_a_missing_input_exits_with_2_and_one_message(batch, tmp_path, capsys):
 def test_missing_packages_are_not_installed_unasked(batch, monkeypatch, capsys):
     monkeypatch.setattr(packages, "installed_version", lambda name: None)
     assert batch("cohort", "-o", "out") == 2
-    assert "--install-packages" in capsys.readouterr().err
+    error = capsys.readouterr().err
+    assert "--install-packages" in error and "onnxruntime" in error and "torch" not in error
+    assert batch("cohort", "-o", "out", "--device=cuda") == 2
+    assert "torch" in capsys.readouterr().err
 
 
 def test_the_script_exits_even_after_a_fault_of_its_own(batch, monkeypatch):
-    monkeypatch.setattr(packages, "missing", lambda: 1 / 0)
+    monkeypatch.setattr(packages, "missing", lambda with_torch: 1 / 0)
     assert batch("cohort", "-o", "out") == 1
 
 

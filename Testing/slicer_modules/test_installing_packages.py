@@ -8,7 +8,7 @@ import slicer
 from packaging.requirements import Requirement
 
 from support import slicer_scenes as scenes
-from TFASegmentationLib.gui.install import ensure_packages
+from TFASegmentationLib.gui import install
 from TFASegmentationLib.installation import packages
 
 
@@ -40,7 +40,9 @@ def slicer_python(monkeypatch):
 def test_the_modules_ask_for_what_the_library_depends_on():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
     needed = {Requirement(line) for line in project["project"]["dependencies"]}
-    assert {each for each in packages.requirements() if not each.marker} == needed
+    asked = packages.requirements(with_torch=True)
+    assert {Requirement(f"{each.name}{each.specifier}") for each in asked} >= needed
+    assert {each.name for each in asked} == {each.name for each in needed}
 
 
 def test_declining_installs_nothing_and_runs_nothing(application, panel, slicer_python):
@@ -49,14 +51,46 @@ def test_declining_installs_nothing_and_runs_nothing(application, panel, slicer_
     panel.ui.estimate_button.click()
 
     (question,) = application.dialogs.shown
-    assert "torch" in question
+    assert "torch" not in question
     assert "safetensors" in question
     assert (slicer_python.calls, panel.busy) == ([], False)
 
 
+@pytest.mark.parametrize(
+    ("device", "has_driver", "answer", "offers"),
+    [
+        ("auto", False, None, 0),
+        ("cpu", True, None, 0),
+        ("auto", True, False, 1),
+        ("auto", True, True, 1),
+    ],
+)
+def test_torch_is_offered_once_where_a_gpu_is_and_the_estimate_runs_either_way(
+    application, panel, slicer_python, monkeypatch, device, has_driver, answer, offers
+):
+    monkeypatch.setattr(install, "has_cuda_driver", lambda: has_driver)
+    slicer.app.userSettings().remove(install._DECLINED_KEY)
+    del slicer_python.versions["safetensors"]
+    scenes.add_pet()
+    panel.parameters["device"] = device
+    application.dialogs.answers += [answer] * offers
+    for _ in range(2):
+        panel.ui.estimate_button.click()
+        assert panel.busy
+        panel.cancel()
+    assert ["PyTorch" in text for text in application.dialogs.shown] == [True] * offers
+    assert len(slicer_python.calls) == bool(answer)
+
+
+def test_the_simulator_asks_for_torch(application, slicer_python):
+    application.dialogs.answers.append(False)
+    slicer.util.getModuleWidget("TFASimulator").panel.ui.train_button.click()
+    assert "torch>=" in application.dialogs.shown[0]
+
+
 def test_torch_comes_last_and_pip_leaves_numpy_alone(application, slicer_python):
     application.dialogs.answers.append(True)
-    assert ensure_packages()
+    assert install.ensure_packages(with_torch=True)
     (safetensors, numpy), torch = slicer_python.calls
     assert torch == "PyTorch extension: >=2.2"
     assert safetensors.startswith("safetensors")
@@ -79,6 +113,7 @@ def test_without_the_pytorch_extension_the_message_says_where_to_get_it(
 ):
     del sys.modules["PyTorchUtils"]
     application.dialogs.answers.append(True)
+    panel.parameters["device"] = "cuda"
     panel.ui.estimate_button.click()
     assert "Extensions Manager" in application.dialogs.shown[-1]
     assert slicer_python.calls == []
@@ -102,5 +137,5 @@ def test_a_click_on_either_panel_during_installation_starts_no_second_pip(
     application.dialogs.answers.append(True)
     panel.ui.estimate_button.click()
 
-    assert len(slicer_python.calls) == 2
+    assert len(slicer_python.calls) == 1
     assert sum("Download and install" in text for text in application.dialogs.shown) == 1

@@ -160,11 +160,15 @@ class Panel(slicer.util.VTKObservationMixin):
         """Whether a job is running."""
         return self._job is not None
 
+    def get_packages(self) -> bool:
+        """Ask for the packages that a job needs. Returns whether they are there."""
+        return ensure_packages(with_torch=True)
+
     def start(self, job: Job[str]) -> None:
         """Run a job from the event loop. What it returns is shown as the status."""
         if self.busy or is_installing():
             return
-        if not ensure_packages():
+        if not self.get_packages():
             self.say("Nothing was run: the packages that it needs are not installed.")
             return
         self._job = job

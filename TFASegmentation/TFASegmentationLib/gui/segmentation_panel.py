@@ -14,7 +14,7 @@ from TFASegmentationLib.control import prompting
 from TFASegmentationLib.gui import form, models
 from TFASegmentationLib.gui.case_section import CaseSection
 from TFASegmentationLib.gui.comparison_sections import ComparisonSections
-from TFASegmentationLib.gui.install import is_installing
+from TFASegmentationLib.gui.install import ensure_packages, is_installing, offer_torch
 from TFASegmentationLib.gui.panel import Panel
 from TFASegmentationLib.gui.review_section import ReviewSection
 from TFASegmentationLib.gui.scene_follower import SceneFollower
@@ -91,6 +91,16 @@ class SegmentationPanel(Panel):
     def cancel(self) -> None:
         super().cancel()
         self.follower.stop()
+
+    def get_packages(self) -> bool:
+        """Only a GPU needs torch."""
+        device = self.parameters["device"]
+        if not ensure_packages(with_torch=device == "cuda"):
+            return False
+        if device == "auto":
+            with self.reporting_errors():
+                offer_torch()
+        return True
 
     def show_state(self) -> None:
         ui, parameters, logic = self.ui, self.parameters, self.logic

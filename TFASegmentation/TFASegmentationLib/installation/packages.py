@@ -12,11 +12,12 @@ from pet_tfa.errors import InputError
 from TFASegmentationLib.installation.locations import resource
 
 
-def requirements() -> list[Requirement]:
-    """What the library needs on this platform."""
+def requirements(with_torch: bool = False) -> list[Requirement]:
+    """What an estimate on the CPU needs on this platform; or with torch, what anything needs."""
     lines = resource("TFASegmentation-requirements.txt").read_text(encoding="utf-8").splitlines()
     listed = [Requirement(line) for line in lines if line and not line.startswith("#")]
-    return [each for each in listed if each.marker is None or each.marker.evaluate()]
+    extra = {"extra": "torch" if with_torch else ""}
+    return [each for each in listed if each.marker is None or each.marker.evaluate(extra)]
 
 
 def installed_version(name: str) -> str | None:
@@ -27,11 +28,11 @@ def installed_version(name: str) -> str | None:
         return None
 
 
-def missing() -> list[Requirement]:
+def missing(with_torch: bool = False) -> list[Requirement]:
     """The requirements that are absent or in an unsuitable version."""
     return [
         each
-        for each in requirements()
+        for each in requirements(with_torch)
         if (version := installed_version(each.name)) is None
         or not each.specifier.contains(version, prereleases=True)
     ]
@@ -69,7 +70,7 @@ def install(wanted: list[Requirement]) -> None:
             askConfirmation=False, torchVersionRequirement=str(torch.specifier)
         )
     importlib.invalidate_caches()
-    if still_missing := missing():
+    if still_missing := missing(with_torch=torch is not None):
         raise InputError(
             f"These packages could not be installed; see Slicer's log:\n{describe(still_missing)}"
         )
