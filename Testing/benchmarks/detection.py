@@ -4,6 +4,7 @@
 
 A lesion is "included" if the map holds a quarter of it, "listed" if the map would with the doubtful
 lesions ticked, and "shown" if it would with those taken for normal uptake ticked as well.
+The last column is the share with the right site.
 """
 
 import argparse
@@ -12,43 +13,24 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
+from real_places import PLACES, RIGHT_SITES, covering, painted_in, scan_with_tumors
 from scipy import ndimage
 
 from pet_tfa import Scan, estimate
 from pet_tfa.cohort import find_cases
+from pet_tfa.estimation.networks.architecture import AORTA, ORGANS
 from pet_tfa_sim.case import simulate_case
 from pet_tfa_sim.recipe import Recipe
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support.painted_lesions import Painted, anywhere, real_scan, with_lesions
+from support.painted_lesions import Painted, anywhere, with_lesions
 
 UNSEEN_SEED = 9001
-
-# Boxes as x, y and z ranges in LPS millimetres. Each x range in a list is as likely as the other.
-PLACES = {
-    "lung": {
-        "neck": ([(-65, 65)], (-85, -10), (5, 62)),
-        "lung": ([(-115, -55), (55, 115)], (-70, 50), (-190, -50)),
-        "mediastinum": ([(-35, 35)], (-70, 10), (-150, -20)),
-        "axilla, chest wall": ([(-165, -125), (125, 165)], (-60, 60), (-200, 20)),
-        "spine": ([(-12, 12)], (0, 45), (-335, -50)),
-        "liver": ([(-120, -30)], (-100, 10), (-310, -230)),
-        "abdomen": ([(-40, 125)], (-115, 30), (-345, -240)),
-    },
-    "breast": {
-        "breast": ([(-140, -60), (60, 140)], (-110, 10), (-215, -115)),
-        "lung": ([(-100, -50), (50, 100)], (90, 200), (-170, -55)),
-        "mediastinum": ([(-25, 25)], (70, 150), (-150, -50)),
-        "axilla, chest wall": ([(-160, -120), (120, 160)], (70, 170), (-160, -50)),
-        "spine": ([(-12, 12)], (170, 200), (-275, -50)),
-        "liver": ([(-100, -20)], (80, 170), (-280, -245)),
-    },
-}
 
 
 def run(args, scan):
@@ -80,8 +62,8 @@ def false_ml(result, tumors, lesions=()):
 
 def print_table(rows):
     for name, found in rows.items():
-        included, listed, shown = 100 * np.mean(found, axis=0)
-        print(f"| {name} | {len(found)} | {included:.0f}% | {listed:.0f}% | {shown:.0f}% |")
+        shares = " | ".join(f"{share:.0%}" for share in np.mean(found, axis=0))
+        print(f"| {name} | {len(found)} | {shares} |")
 
 
 def spread(numbers):
@@ -89,26 +71,47 @@ def spread(numbers):
     return f"median {middle:.1f}, 90% below {high:.1f}, range {low:.1f} to {most:.1f}"
 
 
+def judged_place(result, lesion, sites, mistakes):
+    """Whether a lesion has one of these sites. Other sites and wrong sides are counted."""
+    row, x_mm = (
+        covering(result, lesion.region, lesion.fraction),
+        result.scan.grid.to_lps(lesion.centre)[0],
+    )
+    if row and row.side:
+        mistakes["wrong side"] += row.side != ("left" if x_mm > 0 else "right")
+    elif row and abs(x_mm) > 30:
+        mistakes["no side"] += 1
+    if row and row.site not in sites:
+        mistakes[f"{sites[0]} as {row.site or 'none'}"] += 1
+    return bool(row and row.site in sites)
+
+
 def added(args):
     """Lesions of 14 to 36 mm painted into the real scans, one in each region at a time."""
     for name, places in PLACES.items():
-        (scan, tumors), rng = real_scan(args.data, name), np.random.default_rng(args.seed)
-        rows, false = defaultdict(list, {place: [] for place in places}), []
-
-        def sites(number, places=places, rng=rng, grid=scan.grid):
-            place, (xs, y, z) = list(places.items())[number]
-            return place, grid.to_index([rng.uniform(*span) for span in (rng.choice(xs), y, z)])
-
+        (scan, tumors), rng = scan_with_tumors(args.data, name), np.random.default_rng(args.seed)
+        rows, false, mistakes = defaultdict(list, {place: [] for place in places}), [], Counter()
         for _ in range(args.cases):
-            ill, lesions = with_lesions(scan, tumors, sites, len(places), (14, 36), rng)
+            ill, lesions = painted_in(list(places.items()), scan, tumors, rng)
             result = run(args, ill)
             false.append(false_ml(result, tumors, lesions))
             for lesion, found in zip(lesions, outcomes(result, lesions), strict=True):
                 size = "14 to 20 mm" if lesion.diameter_mm < 20 else "20 to 36 mm"
+                sites = RIGHT_SITES.get(lesion.place, (lesion.place,))
+                found.append(judged_place(result, lesion, sites, mistakes))
                 for row in (lesion.place, size, "all"):
                     rows[row].append(found)
-        print(f"The {name} scan; false ml: {spread(false)}")
+        print(f"The {name} scan; false ml: {spread(false)}; {dict(mistakes)}")
         print_table(rows)
+
+
+def true_sites(case, lesion):
+    """What a fifth or more of a lesion replaced, the commonest first. No tumor is a heart."""
+    shares = np.bincount(case.anatomy[lesion.region].ravel(), lesion.fraction.ravel())
+    found = [
+        ORGANS[n] for n in np.argsort(-shares) if shares[n] >= min(shares.sum() / 5, shares.max())
+    ]
+    return [{AORTA: "mediastinum", "heart": "mediastinum"}.get(site, site) for site in found]
 
 
 def body_region(point_mm):
@@ -122,7 +125,7 @@ def body_region(point_mm):
 
 def simulated(args):
     """Unseen simulated bodies: their own tumors of 1 ml or more, and lesions painted into them."""
-    rng = np.random.default_rng(args.seed)
+    rng, mistakes = np.random.default_rng(args.seed), Counter()
     own, painted, false, doubts, normals = defaultdict(list), defaultdict(list), [], [], []
     for number in range(args.cases):
         case = simulate_case(Recipe(UNSEEN_SEED + args.seed, extent="body", tumors=(0, 9)), number)
@@ -140,10 +143,12 @@ def simulated(args):
         ill, lesions = with_lesions(scan, tumors, anywhere(scan, rng), 8, (14, 36), rng)
         for rows, truth, seen in ((own, grown, result), (painted, lesions, run(args, ill))):
             for lesion, found in zip(truth, outcomes(seen, truth), strict=True):
+                found.append(judged_place(seen, lesion, true_sites(case, lesion), mistakes))
                 rows[body_region(case.grid.to_lps(lesion.centre))].append(found)
                 rows["all"].append(found)
     print(f"False ml: {spread(false)}; over 3 ml in {np.sum(np.array(false) > 3)} of {len(false)}")
     print(f"Doubtful: {spread(doubts)}\nTaken for normal uptake: {spread(normals)}")
+    print(dict(mistakes))
     for title, rows in (("Own tumors", own), ("Painted lesions", painted)):
         print(title)
         print_table(dict(sorted(rows.items())))
@@ -166,7 +171,7 @@ def command_cost(args, scan):
 def widespread(args):
     """9 and 90 lesions of 12 to 26 mm in one body."""
     body = simulate_case(Recipe(UNSEEN_SEED, extent="body", tumors=(0, 0)), 0)
-    scans = {name: real_scan(args.data, name) for name in PLACES}
+    scans = {name: scan_with_tumors(args.data, name) for name in PLACES}
     scans["simulated"] = Scan(body.image, body.grid, is_suv=True), body.fraction > 0
     for name, (scan, tumors) in scans.items():
         rng, own_ml = np.random.default_rng(args.seed), run(args, scan).fraction.sum()
@@ -186,7 +191,7 @@ def widespread(args):
 def real(args):
     """The real scans as they are, and cut off at other heights."""
     for name in PLACES:
-        scan, tumors = real_scan(args.data, name)
+        scan, tumors = scan_with_tumors(args.data, name)
         result = run(args, scan)
         print(
             f"The {name} scan: {len(result.lesions)} foci, {false_ml(result, tumors):.1f} ml false"
@@ -194,17 +199,19 @@ def real(args):
         for lesion in (*result.included, *doubtful(result)):
             labelled = np.average(tumors[lesion.region], weights=lesion.fraction)
             print(
-                f"  {lesion.id}: {'included' if lesion.included else 'doubtful'}, "
+                f"  {lesion.title}: {'included' if lesion.included else 'doubtful'}, "
                 f"{lesion.confidence:.2f}, {lesion.fraction.sum() * scan.grid.voxel_ml:.1f} ml, "
                 f"{100 * labelled:.0f}% in a label"
             )
-        slices, false = len(tumors), []
-        cuts = range(5, slices - round(200 / scan.grid.spacing_mm[0]), 5)
+        slices, false, doubts = len(tumors), [], []
+        cuts = range(5, slices - round(200 / scan.grid.spacing_mm[0]), 5 * round(slices / 130))
         for kept in [*(slice(n, slices) for n in cuts), *(slice(0, slices - n) for n in cuts)]:
             region = (kept, *(slice(0, size) for size in tumors.shape[1:]))
             part = Scan(scan.values[region], scan.grid.crop(region), is_suv=True)
-            false.append(false_ml(run(args, part), tumors[region]))
+            false.append(false_ml(result := run(args, part), tumors[region]))
+            doubts.append(len(doubtful(result)))
         print(f"  {len(false)} cuts, false ml: {spread(false)}", np.round(false, 1).tolist())
+        print(f"  Doubtful: {spread(doubts)}")
 
 
 def sarcoma(args):
