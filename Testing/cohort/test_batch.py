@@ -55,6 +55,7 @@ def test_the_table_holds_each_cases_volume_and_dice(serial):
         dice = 2 * np.minimum(ours, truth).sum() / (ours.sum() + truth.sum())
         assert float(row["dsc"]) == pytest.approx(dice, abs=1e-5)
         assert float(row["mtv_ml"]) == pytest.approx(ours.sum() * 0.027)
+        assert (row["mtv_unknown_ml"], row["mtv_lung_ml"]) == (row["mtv_ml"], "")
         assert float(row["reference_ml"]) == pytest.approx(ball_ml(radius), rel=0.01)
     lesions = read_rows(serial / "out" / "cohort-lesions.csv")
     assert [lesion["mtv_ml"] for lesion in lesions] == [row["mtv_ml"] for row in rows]

@@ -88,3 +88,32 @@ def test_a_reference_is_automatic_until_it_is_moved_and_the_details_follow(
     total_ml = finish(logic.standard_figures())["totals"]["tmtv_suv4_ml"]
     assert total_ml > record["totals"]["tmtv_suv4_ml"] + 5
     application.wait_until(lambda: f"SUV 4 volume {total_ml:.1f} ml" in panel.ui.details_label.text)
+
+
+def test_a_tick_under_a_reference_draws_a_warning_and_spare_points_stay(logic, kidney):
+    scan = logic.results.scan
+    focus = next(lesion for lesion in logic.results.record.estimate.lesions if not lesion.included)
+    middle = [(axis.start + axis.stop - 1) / 2 for axis in focus.region]
+    inside = logic.results.record.estimate.scan.grid.to_lps(middle).tolist()
+    markups.own_markups(scan, "liver").AddControlPointWorld([0, 0, 0])
+    markups.own_markups(scan, "liver").AddControlPointWorld([-inside[0], -inside[1], inside[2]])
+    finish(logic.update())
+    markups.restore(scan, markups.prompts(scan), logic.results.record.references_mm)
+    assert len(markups.points_mm(scan, "liver")) == 2
+
+    def is_warned():
+        return any("part of a lesion" in x for x in finish(logic.standard_figures())["warnings"])
+
+    assert not is_warned()
+    logic.include_site("kidney")
+    assert is_warned()
+
+
+def test_a_terminology_that_the_user_chose_outlasts_a_tick(logic, kidney):
+    def segment():
+        return logic.parameters.reference("contours").GetSegmentation().GetSegment("mtv-1")
+
+    segment().SetTag("TerminologyEntry", "mine")
+    logic.include_site("kidney")
+    segment().GetTag("TerminologyEntry", tag := vtk.reference(""))
+    assert tag.get() == "mine"

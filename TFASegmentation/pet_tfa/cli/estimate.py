@@ -6,7 +6,7 @@ import argparse
 import json
 import sys
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pet_tfa.cli import options
 from pet_tfa.cli.inputs import read_inputs
@@ -146,20 +146,13 @@ def _estimate(scan: Scan, args: argparse.Namespace, progress: Progress) -> Estim
     for lesion_id, site, side in args.site:
         result = choices.placed(result, [lesion_id], site, side)
     # Sites come first, so that an id overrules its site.
-    for kind in (str, int):
-        for given, is_included in ((args.include, True), (args.exclude, False)):
-            for each in (each for each in given if isinstance(each, kind)):
-                result = _ticked(result, each, is_included)
+    for given, is_included in ((args.include, True), (args.exclude, False)):
+        for site in filter(SITES.__contains__, given):
+            result = choices.including_site(result, site, "", is_included)
+    for given, is_included in ((args.include, True), (args.exclude, False)):
+        if ids := [each for each in given if each not in SITES]:
+            result = choices.ticking(result, ids, is_included)
     return result
-
-
-def _ticked(result: Estimate, which: Any, is_included: bool) -> Estimate:
-    from pet_tfa.review import choices
-
-    if which in SITES:
-        return choices.including_site(result, which, "", is_included)
-    ticked, one = {lesion.id for lesion in result.included}, {result.lesion(which).id}
-    return choices.including(result, ticked | one if is_included else ticked - one)
 
 
 def _lesions(text: str) -> list[int | str]:

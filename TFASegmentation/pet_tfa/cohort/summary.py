@@ -95,8 +95,9 @@ def _table_row(case: Case, outcome: Outcome) -> dict[str, Any]:
     if outcome.totals:
         row.update(outcome.totals, resolution_mm=outcome.resolution_mm)
         if (by_site := row.pop("by_site", None)) is not None:
+            elsewhere_ml = None if list(by_site) == [NO_SITE] else 0.0  # Unknown is not none.
             for site, column in _SITE_COLUMNS.items():
-                row[column] = by_site.get(site, {}).get("mtv_ml", 0.0)
+                row[column] = by_site.get(site, {}).get("mtv_ml", elsewhere_ml)
         for name, reference in outcome.references.items():
             row.update({f"{name}_{key}": reference.get(key, "user") for key in _OF_A_REFERENCE})
         row.update(reviewed=_YES_NO[outcome.reviewed])

@@ -43,14 +43,19 @@ def including(estimate: Estimate, ids: Collection[int]) -> Estimate:
     return revised(ticked, ticked.lesions, review_of(ticked))
 
 
+def ticking(estimate: Estimate, ids: Iterable[int], is_included: bool) -> Estimate:
+    """These lesions are ticked or unticked, and the others stay as they are."""
+    ticked, chosen = {one.id for one in estimate.included}, {estimate.lesion(n).id for n in ids}
+    return including(estimate, ticked | chosen if is_included else ticked - chosen)
+
+
 def including_site(estimate: Estimate, site: str, side: str, is_included: bool) -> Estimate:
     """All that lies at a site is ticked or unticked, on one side or with "" on any."""
     check_place(site, side)
     if estimate.lesions and not any(lesion.site for lesion in estimate.lesions):
         raise InputError("No lesion of this estimate has a site. Choose the lesions by their ids.")
-    there = {one.id for one in estimate.lesions if one.site == site and side in ("", one.side)}
-    ticked = {lesion.id for lesion in estimate.included}
-    return including(estimate, ticked | there if is_included else ticked - there)
+    there = [one.id for one in estimate.lesions if one.site == site and side in ("", one.side)]
+    return ticking(estimate, there, is_included)
 
 
 def placed(

@@ -24,7 +24,7 @@ from pet_tfa.review.storage import step_from_json
 from pet_tfa.scan import Scan
 from TFASegmentationLib.process.service import cases, follow_up
 from TFASegmentationLib.process.service.comparison import compare_methods
-from TFASegmentationLib.process.service.references import centres_mm, measured_at
+from TFASegmentationLib.process.service.references import centres_mm, measured_at, new_doubts
 from TFASegmentationLib.process.service.scan_cache import ScanCache
 from TFASegmentationLib.process.service.surfaces import enclosed_fraction
 from TFASegmentationLib.records.record import Record
@@ -123,8 +123,9 @@ class Actions:
 
     def standard_figures(self, record: Json, volume: Json) -> Json:
         """See ``SegmentationLogic.standard_figures``."""
-        estimate = self._restore(Record.from_json(record), volume)
-        return asdict(measurement.standard_figures(estimate, measurement.measure_lesions(estimate)))
+        estimate = self._restore(stored := Record.from_json(record), volume)
+        figures = measurement.standard_figures(estimate, measurement.measure_lesions(estimate))
+        return asdict(figures) | {"warnings": [*figures.warnings, *new_doubts(stored, estimate)]}
 
     def compare(self, record: Json, volume: Json, reader: Json, classical: bool) -> list[Json]:
         """See ``comparison.compare_methods``."""

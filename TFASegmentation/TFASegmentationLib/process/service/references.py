@@ -50,3 +50,10 @@ def measured_at(record: Record, points_mm: Points) -> Record:
             estimate = with_reference(estimate, name, None)
             figures[name] = {"at": point, "warnings": [str(error)]}
     return replace(record, estimate=estimate, **figures)
+
+
+def new_doubts(record: Record, estimate: Estimate) -> list[str]:
+    """Warnings that the references have drawn since they were measured, as by a lesion's tick."""
+    now = measured_at(replace(record, estimate=estimate), record.references_mm).references
+    known = [text for each in record.references.values() for text in each["warnings"]]
+    return [text for each in now.values() for text in each["warnings"] if text not in known]

@@ -90,6 +90,8 @@ def restore(scan: ScanState, wanted: Sequence[Step], references: Mapping[str, li
     for kind, role in (_POINT_ROLES | {name: name for name in REFERENCES}).items():
         node, steps = scan.reference(role), [step for step in wanted if step.kind == kind]
         present = {index: Step(kind, point) for index, point in _placed(node, scan).items()}
+        if kind in REFERENCES and steps and not not_among(steps, [*present.values()][-1:]):
+            continue  # Only the last point counts, and the others are the user's.
         for index in sorted(present, reverse=True):
             if not_among([present[index]], steps):
                 node.RemoveNthControlPoint(index)

@@ -243,8 +243,10 @@ class Outlines:
         if segment.GetName() != name:
             segment.SetName(name)
         self._drawn[note]["name"] = name
-        if note != _DRAFT:
-            segments.set_tag(segment, "TerminologyEntry", terminology(lesion.site, lesion.side))
+        entry = terminology(lesion.site, lesion.side)
+        if note != _DRAFT and self._drawn[note].get("entry") != entry:  # Else the user's stays.
+            segments.set_tag(segment, "TerminologyEntry", entry)
+            self._drawn[note]["entry"] = entry
 
     def _draw_levels(
         self, node: Any, present: dict, lesions: Sequence[Lesion], lattice: Lattice
