@@ -1,6 +1,9 @@
+import gzip
 import json
 import os
+import random
 import sys
+import zlib
 
 import pydicom
 import pytest
@@ -26,7 +29,7 @@ def test_a_forked_call_runs_elsewhere_and_its_error_is_raised_here():
     assert err.count("Traceback") == 1 and "'many'" in err
 
 
-def test_a_dicom_folder_that_is_read_beside_torch_keeps_its_values_and_headers(tmp_path):
+def test_a_dicom_folder_that_is_read_on_another_core_keeps_its_values_and_headers(tmp_path):
     series, out = write_series(tmp_path / "pet", PatientID="P-7"), tmp_path / "out"
     child = start_python("-m", "pet_tfa", "estimate", series, "-o", out)
     assert "Report:" in child.communicate()[0]
@@ -41,6 +44,14 @@ def test_pieces_made_ahead_come_whole_and_in_order(most_bytes, monkeypatch):
     pieces = [os.urandom(10) for _ in range(8)]
     with compression.made_ahead(iter(pieces)) as again:
         assert list(again) == pieces
+
+
+def test_noise_is_stored_and_the_rest_is_packed_in_one_stream_that_gzip_reads():
+    noise, zeros = random.Random(0).randbytes(400_000), bytes(400_000)
+    pieces = [b"head", noise, zeros, noise, noise, b"", zeros]
+    packed = b"".join(compression.gzipped(pieces, runs_only=True))
+    assert gzip.decompress(packed) == zlib.decompress(packed, 31) == b"".join(pieces)
+    assert noise[:1000] in packed and len(packed) < 3.1 * len(noise)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGCHLD")

@@ -107,15 +107,14 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--ct-series and --ct-registration need --ct.")
     options.check_writable(args.output)
 
-    from pet_tfa.cli.lesion_list import describe
-    from pet_tfa.writing.results import check_unreviewed, write_with_image
-
-    check = None if args.replace_reviewed else partial(check_unreviewed, args.output)
-
     # A job of seconds needs no bar in a log file.
     is_logged = args.progress == "bar" and not sys.stderr.isatty()
     style = "none" if is_logged else args.progress
     with read_inputs(args) as (scan, image, ct), console_progress(style) as progress:
+        from pet_tfa.cli.lesion_list import describe
+        from pet_tfa.writing.results import check_unreviewed, write_with_image
+
+        check = None if args.replace_reviewed else partial(check_unreviewed, args.output)
         result = _estimate(scan, args, lambda done, text: progress(done * _ESTIMATING_SHARE, text))
         progress(_ESTIMATING_SHARE, "Writing the results")
         write_with_image(result, args.output, image, ct, check)

@@ -1,7 +1,7 @@
-"""Read the inputs of ``tfa estimate``, and keep a second core busy while torch is imported.
+"""Read the inputs of ``tfa estimate`` on a second core, while the first gets the networks ready.
 
-That import is the longest step. Unpacking an image file and compressing the scan for the results
-release the interpreter lock, so a thread does them. Parsing DICOM does not, so it takes a process.
+Unpacking an image file and compressing the scan for the results release the interpreter lock, so a
+thread does them. Parsing DICOM does not, so it takes a process.
 """
 
 from __future__ import annotations
@@ -9,11 +9,12 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 from pet_tfa.cli import options
+from pet_tfa.errors import InputError
 
 if TYPE_CHECKING:
     from pet_tfa.reading.anatomy import PlanningCt
@@ -36,29 +37,24 @@ def read_inputs(
     overrides = options.suv_overrides(args)
     get_scan = partial(read_scan, args.scan, series=args.series, overrides=overrides)
     is_dicom = not is_image_file(args.scan)
-    is_early = _is_worth_starting_torch(args) and (can_fork() or not is_dicom)
+    is_early = _is_worth_starting_early(args) and (can_fork() or not is_dicom)
     with ExitStack() as work:
         wait_for_scan = work.enter_context(forked(get_scan)) if is_early and is_dicom else get_scan
+        if is_early:
+            with ThreadPoolExecutor(1) as pool:
+                wait_for_scan = pool.submit(wait_for_scan).result
+                _load_networks(args)
+        scan = wait_for_scan()
 
         from pet_tfa.writing.compression import made_ahead
         from pet_tfa.writing.results import image_pieces
 
-        def read() -> tuple[Scan, Iterator[bytes]]:
-            scan = wait_for_scan()
-            return scan, work.enter_context(made_ahead(image_pieces(scan)))
-
-        if is_early:
-            with ThreadPoolExecutor(1) as pool:
-                reading = pool.submit(read)
-                _import_estimation()
-            scan, image = reading.result()
-        else:
-            scan, image = read()
+        image = work.enter_context(made_ahead(image_pieces(scan)))
         yield scan, image, None if args.ct is None else _read_ct(args, scan)
 
 
-def _is_worth_starting_torch(args: argparse.Namespace) -> bool:
-    """A mistyped path, point or CT is still refused at once, without the wait for torch."""
+def _is_worth_starting_early(args: argparse.Namespace) -> bool:
+    """A mistyped path, point or CT is still refused at once, without the wait for imports."""
     places = args.at, args.not_at, args.box, args.liver_at, args.blood_pool_at
     if args.method != "tfa" or args.ct or any(places):
         return False
@@ -66,10 +62,15 @@ def _is_worth_starting_torch(args: argparse.Namespace) -> bool:
     return is_large or os.path.isdir(args.scan)
 
 
-def _import_estimation() -> None:
-    from pet_tfa.estimation.networks.imports import require_onnx_runtime
+def _load_networks(args: argparse.Namespace) -> None:
+    from pet_tfa.estimation.networks.cpu import session
+    from pet_tfa.estimation.networks.devices import choose_device
+    from pet_tfa.estimation.networks.model_file import SHIPPED_RESOLUTION, load_model
 
-    require_onnx_runtime()
+    with suppress(InputError):  # The estimate raises it again, if the scan can be read.
+        models = [load_model(name) for name in (SHIPPED_RESOLUTION, args.detector, args.model)]
+        for model in models if choose_device(args.device)[0] == "cpu" else ():
+            session(model.runnable)
 
 
 def _read_ct(args: argparse.Namespace, scan: Scan) -> PlanningCt:

@@ -75,7 +75,7 @@ class Block:
             free = (labels == 0) & (fraction >= FRACTION_TOLERANCE)
             labels[free] = ndimage.grey_dilation(labels, footprint=cross)[free]
         pieces = [
-            Block(self.region, np.where(labels == label, fraction, np.float32(0))).trimmed()
-            for label in range(1, labels.max() + 1)
+            Block(absolute(box, self.region), fraction[box] * (labels[box] == label))
+            for label, box in enumerate(ndimage.find_objects(labels), start=1)
         ]
-        return sorted(filter(None, pieces), key=lambda piece: -piece.fraction.sum())
+        return sorted(pieces, key=lambda piece: -piece.fraction.sum())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,33 +24,43 @@ _FATAL_ONLY = 4
 _sessions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 
-def _session(network: Network) -> Any:
-    if isinstance(network, StoredNetwork):
-        graph, weights = network.graph, network.weights
-    else:
-        from pet_tfa.estimation.networks.export import exported_graph, exported_weights
-
-        graph, weights = exported_graph(network), exported_weights(network)
-    runtime = require_onnx_runtime()
-    options = runtime.SessionOptions()
-    options.intra_op_num_threads = min(usable_cores(), MOST_THREADS)
-    options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
-    return runtime.InferenceSession(
-        onnx_bytes(graph, weights), options, providers=["CPUExecutionProvider"]
-    )
-
-
-def cpu_logits(network: Network, inputs: np.ndarray) -> np.ndarray:
-    """The outputs (items, outputs, ...) for float32 inputs (items, channels, ...)."""
-    items = max(BATCH_PIXELS // inputs[0, 0].size, 1)
+@contextmanager
+def _as_our_errors() -> Iterator[None]:
     try:
-        if network not in _sessions:
-            _sessions[network] = _session(network)
-        batches = (inputs[first : first + items] for first in range(0, len(inputs), items))
-        return np.concatenate([_sessions[network].run(None, {INPUT: x})[0] for x in batches])
+        yield
     except Exception as error:
         if not type(error).__module__.startswith("onnxruntime"):  # They share no base class.
             raise
         if "alloc" in str(error):
             raise MemoryError(first_line(error)) from error
         raise InputError(f"The model's network cannot be run ({first_line(error)}).") from error
+
+
+def _onnx_model(network: Network) -> bytes:
+    if isinstance(network, StoredNetwork):
+        return onnx_bytes(network.graph, network.weights)
+    from pet_tfa.estimation.networks.export import exported_graph, exported_weights
+
+    return onnx_bytes(exported_graph(network), exported_weights(network))
+
+
+@_as_our_errors()
+def session(network: Network) -> Any:
+    """The network, ready to run, with the weights that it had when it was first asked for."""
+    if network not in _sessions:
+        runtime = require_onnx_runtime()
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads = min(usable_cores(), MOST_THREADS)
+        options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
+        _sessions[network] = runtime.InferenceSession(
+            _onnx_model(network), options, providers=["CPUExecutionProvider"]
+        )
+    return _sessions[network]
+
+
+@_as_our_errors()
+def cpu_logits(network: Network, inputs: np.ndarray) -> np.ndarray:
+    """The outputs (items, outputs, ...) for float32 inputs (items, channels, ...)."""
+    run, items = session(network).run, max(BATCH_PIXELS // inputs[0, 0].size, 1)
+    batches = (inputs[first : first + items] for first in range(0, len(inputs), items))
+    return np.concatenate([run(None, {INPUT: batch})[0] for batch in batches])
