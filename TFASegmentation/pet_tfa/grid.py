@@ -145,11 +145,12 @@ def enclosing(regions: Iterable[Region]) -> Region:
 
 def common_region(first: Region, second: Region) -> Region | None:
     """The block that two blocks share, or None."""
-    common = tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    )
-    return common if all(axis.start < axis.stop for axis in common) else None
+    common = []
+    for a, b in zip(first, second, strict=True):
+        if (start := max(a.start, b.start)) >= (stop := min(a.stop, b.stop)):
+            return None
+        common.append(slice(start, stop))
+    return tuple(common)
 
 
 def relative(region: Region, outer: Region, factors: Iterable[int] = (1, 1, 1)) -> Region:

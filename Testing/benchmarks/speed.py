@@ -13,6 +13,7 @@ import statistics
 import sys
 import tempfile
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -99,15 +100,14 @@ def measure(args, folder):
     image = resampled(case, args.size, CLINICAL_SPACING_MM)
     path = saved(*image, folder / "usual.nii.gz")
     scans = {usual: path} | {f"Whole `tfa estimate`, {scan.name}": scan for scan in args.scan}
+    for count in LESION_COUNTS:
+        scan = saved(*with_lesions(*image, count), folder / f"{count}-lesions.nii.gz")
+        scans[f"With {count} more lesions"] = scan
     for title, scan in scans.items():
         ours, *theirs = whole_command(scan, [HERE, *args.against], args.repeats)
         yield title, ours, title
         for checkout, figures in zip(args.against, theirs, strict=True):
             yield f"{title}, by {checkout.name}", figures, title
-    for count in LESION_COUNTS:
-        scan = saved(*with_lesions(*image, count), folder / "lesions.nii.gz")
-        [figures] = whole_command(scan, [HERE], 1 if args.quick else args.repeats)
-        yield f"With {count} more lesions", figures, f"With {LESION_COUNTS[0]} more lesions"
     if args.quick:
         return
     large = saved(*resampled(case, args.large_size, TOTAL_BODY_SPACING_MM), folder / "large.nii.gz")
@@ -140,12 +140,13 @@ def main():
     parser.add_argument("--window", type=int, choices=(64, 96, 128), default=128)
     parser.add_argument("--repeats", type=positive_integer, default=3, help="the median is kept")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures here")
-    parser.add_argument("--quick", action="store_true", help="only the usual size; under a minute")
+    parser.add_argument("--quick", action="store_true", help="only the usual size")
     repeatable = {"type": Path, "action": "append", "default": []}
     parser.add_argument("--against", **repeatable, metavar="CHECKOUT", help="time this one too")
     parser.add_argument("--scan", **repeatable, help="time a scan of your own too")
     args = parser.parse_args()
     machine = f"{platform.machine()}, {os.cpu_count()} cores, torch {torch.__version__}"
+    machine += f", ONNX Runtime {metadata.version('onnxruntime')}"
     print(f"{machine} on {torch.get_num_threads()} threads\n")
     print("| What | Seconds | Range | Ratio | Peak GB | Lesions included |\n" + "|---" * 6 + "|")
     rows = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -78,8 +78,8 @@ def _figure(view: View, pixels: np.ndarray) -> Html:
     png = io.BytesIO()
     Image.fromarray(pixels).save(png, "PNG", compress_level=3)
     paths, labels = [], []
-    for outline in view.outlines:
-        if lines := _lines(outline):
+    for outline, lines in _lines(view.outlines):
+        if lines:
             paths.append(_path(lines, outline))
             if outline.lesion_id is not None:
                 labels.append(_number(np.vstack(lines) / (columns, rows), outline))
@@ -97,10 +97,15 @@ def _figure(view: View, pixels: np.ndarray) -> Html:
     return element("figure", picture, caption, style=f"flex-grow:{100 * _aspect(view):.2f}")
 
 
-def _lines(outline: Outline) -> list[np.ndarray]:
-    """Polylines of x and y, in pixels from the picture's top left corner."""
-    lines: Any = contour_generator(z=outline.heights, line_type="Separate").lines(outline.level)
-    return [line + outline.corner[::-1] + 0.5 for line in lines]
+def _lines(outlines: Iterable[Outline]) -> Iterator[tuple[Outline, list[np.ndarray]]]:
+    """Each with its polylines of x and y, in pixels from the picture's top left corner."""
+    heights, contours = None, None
+    for outline in outlines:
+        if outline.heights is not heights:  # A lesion's levels share theirs.
+            heights = outline.heights
+            contours = contour_generator(z=heights, line_type="Separate")
+        lines: Any = contours and contours.lines(outline.level)
+        yield outline, [line + outline.corner[::-1] + 0.5 for line in lines]
 
 
 def _path(lines: list[np.ndarray], outline: Outline) -> Html:
