@@ -36,6 +36,12 @@ def test_site_and_side_are_the_patient_s_however_the_lesion_s_grid_runs(orientat
     assert place(anatomy, spine, orientation) == ("bone", "")
 
 
+def test_a_tumor_at_the_heart_is_in_the_mediastinum():
+    heart = Block(tuple(slice(0, size) for size in GRID.shape), ball(GRID, inside("heart"), 8))
+    sites = [known_survey().anatomy.place(heart, GRID, is_tumor)[0] for is_tumor in (False, True)]
+    assert sites == ["heart", "mediastinum"]
+
+
 def test_a_mirrored_image_gets_no_sides():
     point = inside("lung") * (-1, 1, 1)
     assert place(known_survey(mirrored=True).anatomy, point) == ("lung", "")

@@ -40,6 +40,7 @@ def test_a_released_detector_runs_and_can_be_fine_tuned_on_released_bodies(bodie
             "width": 2,
             "informed": detector is tuned,
             "anatomical": False,
+            "broad": False,
         }
         assert not any(lesion.site for lesion in result.lesions)
         # One step has taught it nothing, so the brightest thing is listed by the safety net alone.

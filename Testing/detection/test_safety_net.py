@@ -49,7 +49,7 @@ def body(*lesions, seed=0):
     return values, [paint_lesion(values, SPACING_MM, *lesion, rng) for lesion in lesions]
 
 
-def find(values, scored=(), delineator=None, warn=pytest.fail):
+def find(values, scored=(), delineator=None, warn=pytest.fail, threads=1):
     """Findings when the detector gives each painted lesion in ``scored`` its score, and else 0."""
     uptake, grid = average_into(values, 6 / SPACING_MM), Grid.axial(SHAPE, SPACING_MM)
     uptake /= body_level(uptake)
@@ -57,7 +57,7 @@ def find(values, scored=(), delineator=None, warn=pytest.fail):
     for lesion, score in scored:
         near = ndimage.binary_dilation(lesion.fraction > 0)
         np.maximum.at(scores.score, scores.cells(lesion.region), score * near)
-    return search.find_lesions(delineator or HalfMaximum(values), scores, warn, silent)
+    return search.find_lesions(delineator or HalfMaximum(values), scores, warn, silent, threads)
 
 
 def held(finding, lesion):
@@ -164,3 +164,13 @@ def test_an_outline_that_runs_into_normal_uptake_is_drawn_again_without_it():
     assert finding.included and "threshold" not in finding.flags
     assert held(finding, tumor) > 0.9
     assert finding.block.fraction.sum() < 1.6 * tumor.fraction.sum()
+
+
+def test_threads_change_no_outline_even_where_lesions_run_together():
+    values, lesions = body(*((site, 30, 10) for site in SITES[:40]))
+    scored, delineator = [(lesion, 0.95) for lesion in lesions], HalfMaximum(values, share=0.3)
+    one, many = (find(values, scored, delineator, threads=threads) for threads in (1, 3))
+    assert 1 < len(one) == len(many)
+    for first, second in zip(one, many, strict=True):
+        assert first.block.region == second.block.region
+        assert np.array_equal(first.block.fraction, second.block.fraction)

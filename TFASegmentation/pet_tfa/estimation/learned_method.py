@@ -22,6 +22,7 @@ from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
 from pet_tfa.estimation.boundary.traits import relative_noise, traits_of
 from pet_tfa.estimation.detection import search
 from pet_tfa.estimation.detection.landmarks import no_landmarks
+from pet_tfa.estimation.detection.leaks import is_on_organ, peaks_near, runs_into_organ
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
@@ -89,7 +90,10 @@ class LearnedMethod:
         scores = self._prepared.scores(self._detector, self.runner)
         self.summary["detector"] = self._detector.summary()
         self._warnings += search.reasons_to_doubt(self._scan)
-        findings = search.find_lesions(self._delineator, scores, self._warnings.append, progress)
+        threads = self.runner.threads
+        findings = search.find_lesions(
+            self._delineator, scores, self._warnings.append, progress, threads
+        )
         return [self._on_scan(finding) for finding in findings]
 
     def clicked(self, point: Point, not_at: Sequence[Point] = ()) -> list[Finding]:
@@ -98,7 +102,14 @@ class LearnedMethod:
         index, refused = voxel_at(point, grid), [voxel_at(other, grid) for other in not_at]
         scores = self._prepared.scores(self._detector, self.runner)
         guard = prompt_checks.OrganGuard(values, grid.voxel_ml, self._scan.is_suv, scores)
-        block = self._heeding(replace(self._delineator, is_plausible=guard), index, refused)
+        delineator = replace(self._delineator, is_plausible=guard)
+        block = self._heeding(delineator, index, refused)
+        if block and (apart := self._without_organs(delineator, block, index, refused)):
+            block = apart
+            self._warnings.append(
+                f"The lesion at {describe(point)} touches a bright organ, which was left out of "
+                "it. Check that border."
+            )
         if block is not None:
             traits = self._traits(block)
             if prompt_checks.stands_out(traits):
@@ -137,12 +148,12 @@ class LearnedMethod:
             self._warnings.append("No tumor was found in the box.")
         return findings
 
-    def place(self, block: Block) -> tuple[str, str]:
+    def place(self, block: Block, is_tumor: bool) -> tuple[str, str]:
         """The site and side of a lesion on the scan's own grid; each is empty if it is unsure."""
         if search.reasons_to_doubt(self._scan):
             return "", ""
         anatomy = self._prepared.scores(self._detector, self.runner).anatomy
-        return anatomy.place(block, self._scan.grid) if anatomy else ("", "")
+        return anatomy.place(block, self._scan.grid, is_tumor) if anatomy else ("", "")
 
     def landmarks(self) -> dict[str, Any]:
         """See ``Estimate.landmarks``."""
@@ -176,6 +187,19 @@ class LearnedMethod:
             heeded |= touched
             refusal = Refusal(index, tuple(sorted(heeded)))
             lesion = self._lesion_or_mass(replace(delineator, refusal=refusal), index)
+
+    def _without_organs(
+        self, delineator: Delineator, lesion: Block, index: Index, refused: Sequence[Index]
+    ) -> Block | None:
+        """The lesion again, if it ran into an organ that the click is not in."""
+        scores = self._prepared.scores(self._detector, self.runner)
+        if search.reasons_to_doubt(self._scan) or not runs_into_organ(lesion, scores):
+            return None
+        organs = peaks_near(index, scores.organ_peaks, scores, delineator.values)
+        if not organs or is_on_organ(index, scores):
+            return None
+        told = replace(delineator, refusal=Refusal(index, (*refused, *organs)))
+        return self._lesion_or_mass(told, index)
 
     def _lesion_or_mass(self, delineator: Delineator, index: Index) -> Block | None:
         """The click's own outline, or the mass that it is a part of.

@@ -81,8 +81,11 @@ class Anatomy:
         is_mirrored = liver.size > 0 and liver.mean() > (x_right.mean() + x_left.mean()) / 2
         return bool(np.quantile(x_right, 0.9) < np.quantile(x_left, 0.1) and not is_mirrored)
 
-    def place(self, lesion: Block, grid: Grid) -> tuple[str, str]:
-        """The site and side of a lesion on any grid; each is empty where it is unsure."""
+    def place(self, lesion: Block, grid: Grid, is_tumor: bool = False) -> tuple[str, str]:
+        """The site and side of a lesion on any grid; each is empty where it is unsure.
+
+        PET cannot tell a tumor in the heart from one against it, which is far more common.
+        """
         voxels = np.argwhere(lesion.core)
         points_mm = grid.crop(lesion.region).to_lps(voxels[:: 1 + len(voxels) // _MOST_SAMPLES])
         organs, halves = (
@@ -90,6 +93,8 @@ class Anatomy:
             for pair in ((ORGANS, self.organs), (HALVES, self.halves))
         )
         organs["mediastinum"] += organs.pop(AORTA)
+        if is_tumor:
+            organs["mediastinum"], organs["heart"] = organs["mediastinum"] + organs["heart"], 0
         site, side = _site(organs) if self.is_body else "", max(halves, key=halves.__getitem__)
         return site, side if site and halves[side] >= SURE_SIDE and self.has_sides else ""
 

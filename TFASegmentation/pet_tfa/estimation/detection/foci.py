@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import COARSE_MM
 from pet_tfa.estimation.detection.hills import find_hills
-from pet_tfa.estimation.detection.score_map import ScoreMap
+from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.gaussian import blur
 
@@ -20,7 +20,6 @@ INCLUDED_CONFIDENCE = 0.45
 SMALL_ML, SMALL_INCLUDED_CONFIDENCE = 6.0, 0.6
 """A small focus needs more: a body has dozens of small spots of urine, bowel and noise."""
 
-LISTED_SCORE = 0.1
 FAINTEST = 1.8
 """Like every uptake here, this is over the body's level, which is about SUV 0.7."""
 

@@ -9,8 +9,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.anatomy import SURE_SITE, Anatomy
 from pet_tfa.estimation.detection.detector_input import COARSE_MM
-from pet_tfa.estimation.detection.foci import LISTED_SCORE
-from pet_tfa.estimation.detection.score_map import ScoreMap
+from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap
 from pet_tfa.estimation.networks.architecture import AORTA
 from pet_tfa.grid import bounding_region, grow_region
 from pet_tfa.result import REFERENCES
@@ -26,9 +25,6 @@ MOST_VARIATION = 0.2
 MOST_DISEASED_SHARE = 0.5
 SURE_AORTA = 0.4
 SHORTEST_AORTA_CELLS = 3
-
-BRIGHT_ORGANS = ("brain", "heart", "kidney", "ureter", "bladder")
-SURE_ORGAN = 0.8
 
 Found = list[float] | str
 """An LPS point, or why there is none."""
@@ -47,7 +43,7 @@ def find_landmarks(scores: ScoreMap) -> dict[str, Any]:
     return {
         **{name: at for name, at in found.items() if not isinstance(at, str)},
         "missing": {name: why for name, why in found.items() if isinstance(why, str)},
-        "organ_peaks": _organ_peaks(scores, anatomy),
+        "organ_peaks": list(map(_point, scores.grid.to_lps(scores.organ_peaks))),
     }
 
 
@@ -104,12 +100,6 @@ def _blood_pool(scores: ScoreMap, anatomy: Anatomy) -> Found:
         return "lesions lie all along the descending aorta"
     uptake = ndimage.map_coordinates(scores.calm_uptake, voxels, order=1, mode="nearest")[is_clear]
     return _point(points_mm[is_clear][np.argsort(uptake)[(len(uptake) - 1) // 2]])
-
-
-def _organ_peaks(scores: ScoreMap, anatomy: Anatomy) -> list[list[float]]:
-    points_mm = scores.grid.to_lps(scores.normal_peaks)
-    is_organ = anatomy.sampled(anatomy.chance(*BRIGHT_ORGANS), points_mm) >= SURE_ORGAN
-    return list(map(_point, points_mm[is_organ]))
 
 
 def _point(mm: np.ndarray) -> list[float]:

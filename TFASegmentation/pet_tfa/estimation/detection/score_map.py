@@ -20,11 +20,13 @@ from pet_tfa.estimation.detection.detector_input import (
 )
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
-from pet_tfa.grid import Grid, Region, bounding_region, grow_region
+from pet_tfa.grid import Grid, Region, bounding_region, grow_region, voxel_region
 from pet_tfa.measurement.levels import upsample
 
-BRIGHT, NORMAL_SCORE = 4.0, 0.1
+BRIGHT, LISTED_SCORE = 4.0, 0.1
 """Uptake over the body's level, which is about SUV 0.7, and a score under which it is normal."""
+
+BRIGHT_ORGANS, SURE_ORGAN = ("brain", "heart", "kidney", "ureter", "bladder"), 0.8
 
 END_VOXELS = 2
 """Empty slices put before and after the scan, which show the network where it ends."""
@@ -57,8 +59,35 @@ class ScoreMap:
     def normal_peaks(self) -> np.ndarray:
         """The coarse voxels, a row each, at which bright uptake peaks that is no tumor."""
         calm = self.calm_uptake
-        is_normal = (calm > BRIGHT) & (self.score < NORMAL_SCORE)
+        is_normal = (calm > BRIGHT) & (self.score < LISTED_SCORE)
         return np.argwhere(is_normal & (calm == ndimage.maximum_filter(calm, 3)))
+
+    @cached_property
+    def in_bright_organ(self) -> np.ndarray:
+        """Which coarse voxels are surely normal uptake of one of the ``BRIGHT_ORGANS``."""
+        if self.anatomy is None:
+            return np.zeros(self.score.shape, bool)
+        is_organ = self.on_voxels(self.anatomy.chance(*BRIGHT_ORGANS)) >= SURE_ORGAN
+        return is_organ & (self.uptake > BRIGHT) & (self.score < LISTED_SCORE)
+
+    @property
+    def organ_peaks(self) -> np.ndarray:
+        """The ``normal_peaks`` that lie in those."""
+        return self.normal_peaks[self.in_bright_organ[tuple(self.normal_peaks.T)]]
+
+    def on_scan(self, coarse: Region, shape: tuple[int, ...]) -> Region:
+        """The block of a scan of this shape that holds some coarse voxels."""
+        spans = (
+            slice(int(axis.start * ratio), int(np.ceil(axis.stop * ratio)))
+            for axis, ratio in zip(coarse, self.ratios, strict=True)
+        )
+        return grow_region(tuple(spans), 0, shape)
+
+    def hottest_voxel(self, cell: np.ndarray, values: np.ndarray) -> tuple[int, ...]:
+        """Of the scan's voxels in a coarse one."""
+        region = self.on_scan(voxel_region(cell), values.shape)
+        offsets = np.unravel_index(values[region].argmax(), values[region].shape)
+        return tuple(axis.start + int(i) for axis, i in zip(region, offsets, strict=True))
 
     def cells(self, region: Region) -> tuple[np.ndarray, ...]:
         """An index that picks the coarse voxel of each scan voxel in a region."""

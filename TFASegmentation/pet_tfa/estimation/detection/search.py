@@ -9,9 +9,9 @@ import numpy as np
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.delineator import Delineator
-from pet_tfa.estimation.detection.foci import LISTED_SCORE, Focus, find_foci
+from pet_tfa.estimation.detection.foci import Focus, find_foci
 from pet_tfa.estimation.detection.outlines import Outliner
-from pet_tfa.estimation.detection.score_map import ScoreMap, score_map
+from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap, score_map
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
 from pet_tfa.estimation.networks.inference import Runner
@@ -68,7 +68,11 @@ def _ranked(foci: list[Focus], warn: Callable[[str], None]) -> list[Focus]:
 
 
 def find_lesions(
-    delineator: Delineator, scores: ScoreMap, warn: Callable[[str], None], progress: Progress
+    delineator: Delineator,
+    scores: ScoreMap,
+    warn: Callable[[str], None],
+    progress: Progress,
+    threads: int = 1,
 ) -> list[Finding]:
     """Included lesions, then doubtful ones, then normal uptake, each the likeliest first.
 
@@ -78,12 +82,11 @@ def find_lesions(
     foci, outliner = _ranked(find_foci(scores), warn), Outliner(delineator, scores)
     likely = [focus for focus in foci if focus.is_likely]
     included, doubtful, normal = list[Finding](), list[Finding](), list[Finding]()
-    for number, focus in enumerate(likely):
-        progress(0.3 + 0.6 * number / len(likely), f"Outlining lesion {number + 1}")
-        included += (
-            Finding(b, "detector", focus.confidence, flags=outliner.flags(b))
-            for b in outliner.by_network(focus)
-        )
+    progress(0.3, "Outlining the lesions")
+    for number, blocks in enumerate(outliner.each_by_network(likely, threads)):
+        progress(0.3 + 0.6 * (number + 1) / len(likely), f"Outlined lesion {number + 1}")
+        confidence = likely[number].confidence
+        included += (Finding(b, "detector", confidence, flags=outliner.flags(b)) for b in blocks)
 
     most_doubtful = MOST_DOUBTFUL + int(DOUBTFUL_PER_INCLUDED * len(included))
     for focus in foci[len(likely) :]:

@@ -24,6 +24,11 @@ _FATAL_ONLY = 4
 _sessions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 
+def cpu_threads() -> int:
+    """How many threads run networks."""
+    return min(usable_cores(), MOST_THREADS)
+
+
 @contextmanager
 def _as_our_errors() -> Iterator[None]:
     try:
@@ -50,7 +55,7 @@ def session(network: Network) -> Any:
     if network not in _sessions:
         runtime = require_onnx_runtime()
         options = runtime.SessionOptions()
-        options.intra_op_num_threads = min(usable_cores(), MOST_THREADS)
+        options.intra_op_num_threads = cpu_threads()
         options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
         _sessions[network] = runtime.InferenceSession(
             _onnx_model(network), options, providers=["CPUExecutionProvider"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from pet_tfa.estimation.networks.cpu import cpu_logits
+from pet_tfa.estimation.networks.cpu import cpu_logits, cpu_threads
 from pet_tfa.estimation.networks.devices import choose_device, unusable_gpu
 from pet_tfa.estimation.networks.imports import first_line
 from pet_tfa.estimation.networks.stored_network import Network, as_module
@@ -30,6 +30,11 @@ class Runner:
         self.device, self.warnings = choose_device(device)
         self._needs_gpu = device == "cuda"
         self._gpu: Gpu | None = None
+
+    @property
+    def threads(self) -> int:
+        """How many threads may call it at once."""
+        return cpu_threads() if self.device == "cpu" else 1
 
     def __call__(self, network: Network, inputs: np.ndarray) -> np.ndarray:
         """The tumor share for float32 inputs of shape (items, channels, ...)."""
