@@ -12,7 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pet_tfa.grid import Region, common_region, grow_region, relative
+from pet_tfa.grid import (
+    Region,
+    absolute,
+    bounding_region,
+    common_region,
+    enclosing,
+    grow_region,
+    relative,
+)
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.measurement.lesions import LesionMeasures, lesion_core
 from pet_tfa.measurement.references import measure_liver
@@ -108,7 +116,9 @@ def _connected(values: np.ndarray, lesion: Lesion, least: float) -> tuple[Region
             if is_open
         )
         if not goes_on:
-            return region, part
+            used = bounding_region(part)
+            tight = enclosing([lesion.region, absolute(used, region)]) if used else lesion.region
+            return tight, part[relative(tight, region)]
         margin *= 3
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 
-_MOST_BYTES_AHEAD = 64_000_000
+_MOST_BYTES_AHEAD = 24_000_000
 _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x04\xff"
 _SAMPLES, _SAMPLE_BYTES = 61, 512
 _LEAST_SAVING = 0.2

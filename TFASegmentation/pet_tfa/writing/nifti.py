@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import itertools
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from pet_tfa.grid import Grid
+from pet_tfa.grid import Grid, Region
+from pet_tfa.measurement.blocks import fraction_in
+from pet_tfa.result import Estimate
 from pet_tfa.writing.compression import gzipped
 from pet_tfa.writing.marks import MARK
 
@@ -20,12 +23,27 @@ _DATA_OFFSET = 352
 _FLOAT32 = 16
 _MILLIMETRES = 2
 _SCANNER_COORDINATES = 1
-_VOXELS_AT_ONCE = 2_000_000
+_VOXELS_AT_ONCE = 1_000_000
 
 
 def nifti_pieces(values: np.ndarray, grid: Grid, quantity: str) -> Iterator[bytes]:
     """The bytes of a float32 .nii.gz file whose qform and sform both give ``grid``."""
-    slabs = np.array_split(values, values.size // _VOXELS_AT_ONCE + 1)
+    return _pieces(values.__getitem__, grid, quantity)
+
+
+def fraction_pieces(estimate: Estimate) -> Iterator[bytes]:
+    """The same for the fraction map, of which only a few slices are in memory at a time."""
+    return _pieces(
+        partial(fraction_in, lesions=estimate.included), estimate.scan.grid, "Tumor fraction"
+    )
+
+
+def _pieces(
+    values_in: Callable[[Region], np.ndarray], grid: Grid, quantity: str
+) -> Iterator[bytes]:
+    slices, rows, columns = grid.shape
+    step, plane = max(_VOXELS_AT_ONCE // (rows * columns), 1), (slice(0, rows), slice(0, columns))
+    slabs = (values_in((slice(z, min(z + step, slices)), *plane)) for z in range(0, slices, step))
     data = (slab.astype("<f4", copy=False).tobytes() for slab in slabs)
     return gzipped(itertools.chain([_header(grid, quantity)], data), runs_only=True)
 

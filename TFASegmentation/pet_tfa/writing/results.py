@@ -15,7 +15,7 @@ from pet_tfa.result import Estimate
 from pet_tfa.scan import Scan
 from pet_tfa.writing.folder import is_cut_short, results_folder
 from pet_tfa.writing.names import with_contour_names
-from pet_tfa.writing.nifti import nifti_pieces
+from pet_tfa.writing.nifti import fraction_pieces, nifti_pieces
 from pet_tfa.writing.review_file import REVIEW_FILE, is_reviewed, review_bytes
 from pet_tfa.writing.segmentation import segmentation_pieces
 from pet_tfa.writing.sources_file import SOURCES_FILE, Sources, sources_bytes, sources_of
@@ -152,7 +152,7 @@ def _ct_for(scan: Scan, ct: PlanningCt | str | Path) -> PlanningCt:
 def _maps(estimate: Estimate) -> dict[str, Iterable[bytes]]:
     segments = isocontour_segments(with_contour_names(estimate))
     return {
-        "fraction.nii.gz": nifti_pieces(estimate.fraction, estimate.scan.grid, "Tumor fraction"),
+        "fraction.nii.gz": fraction_pieces(estimate),
         "isocontours.seg.nrrd": segmentation_pieces(segments),
     }
 

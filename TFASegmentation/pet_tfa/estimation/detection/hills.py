@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pet_tfa.grid import bounding_region
+
 LOWEST = 1.3
 """Uptake below this multiple of the body's level belongs to no hill."""
 
@@ -57,7 +59,8 @@ def _merged(heights: np.ndarray, pairs: np.ndarray, saddles: np.ndarray) -> np.n
 
 def find_hills(uptake: np.ndarray, kinds: np.ndarray) -> Hills:
     """Split an image into hills. Tops that differ in ``kinds`` are never merged."""
-    padded = np.pad(uptake, 1)
+    body = bounding_region(uptake >= LOWEST) or (slice(0, 1),) * 3
+    padded, corner = np.pad(uptake[body], 1), np.array([axis.start for axis in body])
     flat, strides = padded.ravel(), np.array([padded[0].size, padded.shape[2], 1])
     # Voxels are numbered from the highest down, which settles ties and turns "higher" into "less".
     voxels = np.flatnonzero(flat >= LOWEST)
@@ -71,7 +74,7 @@ def find_hills(uptake: np.ndarray, kinds: np.ndarray) -> Hills:
             np.minimum(highest_near[2 * stride :], highest_near[: -2 * stride]),
         )
     top_ranks, hill = np.unique(_followed(highest_near[voxels]), return_inverse=True)
-    tops = np.column_stack(np.unravel_index(voxels[top_ranks], padded.shape)) - 1
+    tops = np.column_stack(np.unravel_index(voxels[top_ranks], padded.shape)) - 1 + corner
 
     touching = np.column_stack(
         [np.tile(ranks[voxels], 3), ranks[voxels + strides[:, None]].ravel()]
@@ -82,6 +85,7 @@ def find_hills(uptake: np.ndarray, kinds: np.ndarray) -> Hills:
     saddles = flat[voxels[touching[crossing].max(1)]]
     summit = _merged(flat[voxels[top_ranks]], pairs[crossing], saddles)
 
-    labels = np.zeros(flat.size, np.int32)
-    labels[voxels] = summit[hill] + 1
-    return Hills(tops, summit, labels.reshape(padded.shape)[1:-1, 1:-1, 1:-1])
+    labels = np.zeros(uptake.shape, np.int32)
+    places = np.array(np.unravel_index(voxels, padded.shape)) + corner[:, None] - 1
+    labels[tuple(places)] = summit[hill] + 1
+    return Hills(tops, summit, labels)

@@ -67,5 +67,8 @@ def session(network: Network) -> Any:
 def cpu_logits(network: Network, inputs: np.ndarray) -> np.ndarray:
     """The outputs (items, outputs, ...) for float32 inputs (items, channels, ...)."""
     run, items = session(network).run, max(BATCH_PIXELS // inputs[0, 0].size, 1)
+    options = require_onnx_runtime().RunOptions()
+    if inputs[0, 0].size > BATCH_PIXELS:  # Give back the memory that a whole body took.
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
     batches = (inputs[first : first + items] for first in range(0, len(inputs), items))
-    return np.concatenate([run(None, {INPUT: batch})[0] for batch in batches])
+    return np.concatenate([run(None, {INPUT: batch}, options)[0] for batch in batches])

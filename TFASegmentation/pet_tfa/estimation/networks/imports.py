@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -29,6 +30,7 @@ def require_torch(purpose: str) -> ModuleType:
     return _imported("torch", "PyTorch", remedy)
 
 
+@cache
 def require_onnx_runtime() -> ModuleType:
     """Import ONNX Runtime with its usage reports off, which would otherwise go to Microsoft."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
