@@ -201,7 +201,7 @@ def test_two_patients_are_read_and_each_export_holds_its_own_lesions_only(
 
 
 def _row_of(ui, lesion):
-    return [row[0] for row in rows(ui.lesion_table)].index(lesion.label)
+    return [row[0] for row in rows(ui.lesion_table)].index(lesion.title)
 
 
 def test_follow_up_gives_each_lesion_its_status_until_either_scan_changes(
