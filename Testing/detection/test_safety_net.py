@@ -102,7 +102,7 @@ def test_the_score_sorts_foci_into_three_ranked_groups():
 
 def test_a_small_focus_needs_more_confidence_than_a_large_one():
     values, lesions = body((SITES[6], 30, 10), (SITES[118], 15, 20))
-    large, small = find(values, zip(lesions, (0.5, 0.55), strict=True))
+    large, small = find(values, zip(lesions, (0.6, 0.65), strict=True))
     assert large.included and held(large, lesions[0]) > 0.5
     assert not small.included and not small.flags
 
@@ -111,7 +111,7 @@ def test_the_doubtful_list_is_short_and_what_it_leaves_out_is_still_shown():
     values, lesions = body(*((site, 18, 10) for site in SITES[::5]))
     network = HalfMaximum(values)
     findings = find(values, zip(lesions, np.linspace(0.15, 0.38, 30), strict=True), network)
-    assert ["normal-uptake" in f.flags for f in findings] == [False] * 8 + [True] * 22
+    assert ["normal-uptake" in f.flags for f in findings] == [False] * 4 + [True] * 26
     assert held(findings[0], lesions[-1]) > 0.5
     assert len(network.calls) == search.DOUBTFUL_BY_NETWORK
 

@@ -22,9 +22,9 @@ def scans(tmp_path):
     return tmp_path / "scans"
 
 
-@pytest.mark.parametrize("name", ["default", "resolution"])
+@pytest.mark.parametrize("name", ["default", "resolution", "detector"])
 def test_a_shipped_model_records_the_command_that_retrains_it(name):
-    """``detector`` and ``sarcoma`` come from an earlier recipe; see docs/training.md."""
+    """``sarcoma`` comes from an earlier recipe; see docs/training.md."""
     recorded = shlex.split(load_model(name).card["training"]["command"])
     *_, training = commands([name], jobs=2 if "--jobs" in recorded else 1)
     recorded = [word for word in recorded if word not in ("--progress", "lines")]

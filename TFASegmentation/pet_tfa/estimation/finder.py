@@ -147,7 +147,7 @@ class Finder:
 
 
 def _placed(lesion: Lesion, run: LearnedMethod) -> Lesion:
-    is_tumor = lesion.included and "normal-uptake" not in lesion.flags
+    is_tumor = lesion.included and not {"normal-uptake", "leak"} & {*lesion.flags}
     site, side = run.place(Block(lesion.region, lesion.fraction), is_tumor)
     return replace(lesion, site=site, side=side, site_edited=False)
 

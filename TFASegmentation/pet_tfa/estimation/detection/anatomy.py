@@ -18,12 +18,18 @@ SURE_REGION = 0.7
 SURE_SIDE = 0.85
 """The least chances, averaged over a lesion, at which each is named."""
 
+LIKELY_SITE, LEAD = 0.35, 1.5
+"""A site is also named at this chance, if that is so many times the next one's."""
+
 REGIONS = {
     ("head-neck",): ("brain",),
     ("lung", "mediastinum", "chest-wall"): ("heart",),
     ("abdomen", "pelvis"): ("liver", "spleen", "kidney", "ureter", "bladder", "bowel"),
 }
 """The last resorts in each region of the body, and the organs in it. Bone is in them all."""
+
+TUMOR_ODDS = {"bone": 6.0, "lung": 2.5, "liver": 2.0, "spleen": 2.0, "mediastinum": 2.0}
+"""The detector learnt from lesions spread evenly over the body. Real ones favour these sites."""
 
 SMALLEST_BODY_ML = 2000.0
 LEAST_BALANCE = 0.5
@@ -82,10 +88,7 @@ class Anatomy:
         return bool(np.quantile(x_right, 0.9) < np.quantile(x_left, 0.1) and not is_mirrored)
 
     def place(self, lesion: Block, grid: Grid, is_tumor: bool = False) -> tuple[str, str]:
-        """The site and side of a lesion on any grid; each is empty where it is unsure.
-
-        PET cannot tell a tumor in the heart from one against it, which is far more common.
-        """
+        """The site and side of a lesion on any grid; each is empty where it is unsure."""
         voxels = np.argwhere(lesion.core)
         points_mm = grid.crop(lesion.region).to_lps(voxels[:: 1 + len(voxels) // _MOST_SAMPLES])
         organs, halves = (
@@ -93,15 +96,21 @@ class Anatomy:
             for pair in ((ORGANS, self.organs), (HALVES, self.halves))
         )
         organs["mediastinum"] += organs.pop(AORTA)
-        if is_tumor:
-            organs["mediastinum"], organs["heart"] = organs["mediastinum"] + organs["heart"], 0
+        organs = _for_tumor(organs) if is_tumor else organs
         site, side = _site(organs) if self.is_body else "", max(halves, key=halves.__getitem__)
         return site, side if site and halves[side] >= SURE_SIDE and self.has_sides else ""
 
 
+def _for_tumor(chances: dict[str, float]) -> dict[str, float]:
+    """PET cannot tell a tumor in the heart from one against it, which is far more common."""
+    odds = {site: chance * TUMOR_ODDS.get(site, 1) for site, chance in chances.items()}
+    odds["mediastinum"], odds["heart"] = odds["mediastinum"] + odds["heart"], 0
+    return {site: each / sum(odds.values()) for site, each in odds.items()}
+
+
 def _site(chances: dict[str, float]) -> str:
-    likeliest = max(SITES, key=chances.__getitem__)
-    if chances[likeliest] >= SURE_SITE:
+    *_, second, likeliest = sorted(SITES, key=chances.__getitem__)
+    if chances[likeliest] >= min(SURE_SITE, max(LIKELY_SITE, LEAD * chances[second])):
         return likeliest
     for resorts, organs in REGIONS.items():
         is_in_it = sum(chances[site] for site in (*resorts, *organs, "bone")) >= SURE_REGION

@@ -14,11 +14,11 @@ from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.gaussian import blur
 
 SMOOTHING_MM = 6.0
-INCLUDED_CONFIDENCE = 0.45
+INCLUDED_CONFIDENCE = 0.55
 """Lesions below this are left out of the map until the user includes them."""
 
-SMALL_ML, SMALL_INCLUDED_CONFIDENCE = 6.0, 0.6
-"""A small focus needs more: a body has dozens of small spots of urine, bowel and noise."""
+SMALL_ML, SMALL_INCLUDED_CONFIDENCE = 6.0, 0.7
+"""A small or vague focus needs more: a body has dozens of spots of urine, bowel and noise."""
 
 FAINTEST = 1.8
 """Like every uptake here, this is over the body's level, which is about SUV 0.7."""
@@ -60,8 +60,8 @@ class Focus:
     @property
     def is_likely(self) -> bool:
         """Whether it counts as tumor without the user's word."""
-        is_small = self.volume_ml < SMALL_ML
-        return self.confidence >= (SMALL_INCLUDED_CONFIDENCE if is_small else INCLUDED_CONFIDENCE)
+        is_slight = self.volume_ml < SMALL_ML or not self.stands_out
+        return self.confidence >= (SMALL_INCLUDED_CONFIDENCE if is_slight else INCLUDED_CONFIDENCE)
 
 
 def _surroundings(uptake: np.ndarray, tops: np.ndarray, radius_mm: float) -> np.ndarray:

@@ -25,6 +25,8 @@ MOST_VARIATION = 0.2
 MOST_DISEASED_SHARE = 0.5
 SURE_AORTA = 0.4
 SHORTEST_AORTA_CELLS = 3
+SUREST_SHARE = 0.85
+"""Where the aorta is less sure than this share of its best, its centre line strays into lung."""
 
 Found = list[float] | str
 """An LPS point, or why there is none."""
@@ -94,10 +96,12 @@ def _blood_pool(scores: ScoreMap, anatomy: Anatomy) -> Found:
     cells = [(z, *ndimage.center_of_mass(weights[z])) for z in np.flatnonzero(is_seen)]
     points_mm = anatomy.grid.to_lps(cells)
     voxels = scores.grid.to_index(points_mm).T
-    near_tumor = ndimage.maximum_filter(scores.score >= LISTED_SCORE, 3)
+    near_tumor = ndimage.maximum_filter(scores.score >= LISTED_SCORE, 5)
     is_clear = ~ndimage.map_coordinates(near_tumor, voxels, order=0, mode="nearest")
     if not is_clear.any():
         return "lesions lie all along the descending aorta"
+    sureness = chance.max((1, 2))[is_seen]
+    is_clear &= sureness >= SUREST_SHARE * sureness[is_clear].max()
     uptake = ndimage.map_coordinates(scores.calm_uptake, voxels, order=1, mode="nearest")[is_clear]
     return _point(points_mm[is_clear][np.argsort(uptake)[(len(uptake) - 1) // 2]])
 

@@ -22,9 +22,9 @@ from pet_tfa.scan import Scan
 
 SHORTEST_FOR_DETECTION_MM = 200.0
 
-MOST_DOUBTFUL = 8
-DOUBTFUL_PER_INCLUDED = 0.25
-"""The doubtful list grows by this much with each included lesion, as more is then likely."""
+MOST_DOUBTFUL = 4
+DOUBTFUL_PER_INCLUDED = 0.4
+"""In widespread disease the doubtful list is longer, as more is then likely."""
 
 DOUBTFUL_BY_NETWORK = 3
 LARGEST_DOUBTFUL_BY_NETWORK_ML = 40.0
@@ -88,7 +88,7 @@ def find_lesions(
         confidence = likely[number].confidence
         included += (Finding(b, "detector", confidence, flags=outliner.flags(b)) for b in blocks)
 
-    most_doubtful = MOST_DOUBTFUL + int(DOUBTFUL_PER_INCLUDED * len(included))
+    most_doubtful = max(MOST_DOUBTFUL, int(DOUBTFUL_PER_INCLUDED * len(included)))
     for focus in foci[len(likely) :]:
         if outliner.is_covered(focus):
             continue
