@@ -28,7 +28,7 @@ REGIONS = {
 }
 """The last resorts in each region of the body, and the organs in it. Bone is in them all."""
 
-TUMOR_ODDS = {"bone": 6.0, "lung": 2.5, "liver": 2.0, "spleen": 2.0, "mediastinum": 2.0}
+TUMOR_ODDS = {"bone": 4.0, "lung": 2.0, "liver": 2.0, "spleen": 2.0, "mediastinum": 2.0}
 """The detector learnt from lesions spread evenly over the body. Real ones favour these sites."""
 
 SMALLEST_BODY_ML = 2000.0

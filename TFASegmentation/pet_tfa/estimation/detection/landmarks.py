@@ -18,7 +18,7 @@ LIVER_IN_VIEW_ML = 150.0
 DEPTHS_MM = (33.0, 27.0, 21.0)
 """From the sphere's centre to the nearest voxel that is not normal liver: the first that fits."""
 
-LIVER_BAND = 1.12
+LIVER_BAND = 1.03
 """A sphere's mean lies within this factor of the median over the deep liver."""
 
 MOST_VARIATION = 0.2

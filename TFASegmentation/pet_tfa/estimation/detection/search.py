@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,13 @@ from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.detection.foci import Focus, find_foci
 from pet_tfa.estimation.detection.outlines import Outliner
-from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap, score_map
+from pet_tfa.estimation.detection.score_map import (
+    BRIGHT_ORGANS,
+    LISTED_SCORE,
+    SURE_ORGAN,
+    ScoreMap,
+    score_map,
+)
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
 from pet_tfa.estimation.networks.inference import Runner
@@ -25,6 +32,9 @@ SHORTEST_FOR_DETECTION_MM = 200.0
 MOST_DOUBTFUL = 4
 DOUBTFUL_PER_INCLUDED = 0.4
 """In widespread disease the doubtful list is longer, as more is then likely."""
+
+DOUBTFUL_IN_ORGAN, DOUBTFUL_ELSEWHERE = 0.3, 0.03
+"""The confidence from which a focus that stands out is listed, by whether an organ explains it."""
 
 DOUBTFUL_BY_NETWORK = 3
 LARGEST_DOUBTFUL_BY_NETWORK_ML = 40.0
@@ -67,6 +77,14 @@ def _ranked(foci: list[Focus], warn: Callable[[str], None]) -> list[Focus]:
     return ranked[:MOST_FOCI]
 
 
+def _is_doubtful(focus: Focus, scores: ScoreMap) -> bool:
+    if scores.anatomy is None or not focus.stands_out:
+        return focus.confidence >= LISTED_SCORE
+    chances, top_mm = scores.anatomy.chance(*BRIGHT_ORGANS), scores.grid.to_lps(focus.tops[:1])
+    is_organ = scores.anatomy.sampled(chances, top_mm).item() >= SURE_ORGAN
+    return focus.confidence >= (DOUBTFUL_IN_ORGAN if is_organ else DOUBTFUL_ELSEWHERE)
+
+
 def find_lesions(
     delineator: Delineator,
     scores: ScoreMap,
@@ -95,7 +113,7 @@ def find_lesions(
         excluded = partial(
             Finding, found_by="detector", confidence=focus.confidence, included=False
         )
-        if focus.confidence >= LISTED_SCORE and len(doubtful) < most_doubtful:
+        if len(doubtful) < most_doubtful and _is_doubtful(focus, scores):
             is_small = focus.volume_ml <= LARGEST_DOUBTFUL_BY_NETWORK_ML
             worth_it = is_small and len(doubtful) < DOUBTFUL_BY_NETWORK
             blocks = outliner.by_network(focus) if worth_it else outliner.by_threshold(focus)
@@ -104,4 +122,5 @@ def find_lesions(
             normal += (excluded(b, flags=("normal-uptake",)) for b in outliner.by_threshold(focus))
     # Scores that differ only in the third decimal say nothing, so size breaks the tie.
     included.sort(key=lambda f: (-round(f.confidence or 0, 2), -f.block.fraction.sum()))
-    return included + doubtful + normal
+    surplus = [replace(f, flags=("normal-uptake",)) for f in doubtful[most_doubtful:]]
+    return included + doubtful[:most_doubtful] + surplus + normal
