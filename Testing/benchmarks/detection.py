@@ -8,16 +8,11 @@ The last column is the share with the right site.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import tempfile
-import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
-import SimpleITK as sitk
 from real_places import PLACES, RIGHT_SITES, covering, painted_in, scan_with_tumors
 from scipy import ndimage
 
@@ -154,20 +149,6 @@ def simulated(args):
         print_table(dict(sorted(rows.items())))
 
 
-def command_cost(args, scan):
-    """CPU seconds and peak megabytes of a whole ``tfa estimate``."""
-    with tempfile.TemporaryDirectory() as folder:
-        sitk.WriteImage(scan.grid.to_image(scan.values), path := f"{folder}/pet.nii")
-        words = ["estimate", path, "-o", f"{folder}/out", "--progress", "none"]
-        words += ["--model", args.model, "--detector", args.detector]
-        child = subprocess.Popen(
-            [sys.executable, "-m", "pet_tfa", *words], stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-
-
 def widespread(args):
     """9 and 90 lesions of 12 to 26 mm in one body."""
     body = simulate_case(Recipe(UNSEEN_SEED, extent="body", tumors=(0, 0)), 0)
@@ -177,15 +158,11 @@ def widespread(args):
         rng, own_ml = np.random.default_rng(args.seed), run(args, scan).fraction.sum()
         for count in (9, 90):
             ill, lesions = with_lesions(scan, tumors, anywhere(scan, rng), count, (12, 26), rng)
-            start, result = time.process_time(), run(args, ill)
-            seconds = time.process_time() - start
+            result = run(args, ill)
             included, listed, _ = 100 * np.mean(outcomes(result, lesions), axis=0)
             error = (result.fraction.sum() - own_ml) / sum(x.fraction.sum() for x in lesions) - 1
             line = f"{name}, {count}: included {included:.0f}%, listed {listed:.0f}%, "
-            line += f"total MTV {100 * error:+.0f}%, estimate() {seconds:.1f} s"
-            if name == "lung":
-                line += ", the command {:.1f} s and {:.0f} MB".format(*command_cost(args, ill))
-            print(line, flush=True)
+            print(f"{line}total MTV {100 * error:+.0f}%", flush=True)
 
 
 def real(args):
