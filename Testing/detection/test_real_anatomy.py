@@ -28,7 +28,8 @@ def nearest(result, point):
         points = result.scan.grid.crop(lesion.region).to_lps(np.argwhere(lesion.fraction >= 0.3))
         return np.linalg.norm(points - point, axis=1).min(initial=np.inf)
 
-    assert distance_mm(lesion := min(result.lesions, key=distance_mm)) < 12
+    lesion = min(result.lesions, key=distance_mm)
+    assert distance_mm(lesion) < 12
     return lesion
 
 
