@@ -101,10 +101,10 @@ def find_lesions(
     likely = [focus for focus in foci if focus.is_likely]
     included, doubtful, normal = list[Finding](), list[Finding](), list[Finding]()
     progress(0.3, "Outlining the lesions")
-    for number, blocks in enumerate(outliner.each_by_network(likely, threads)):
+    for number, lesions in enumerate(outliner.each_by_network(likely, threads)):
         progress(0.3 + 0.6 * (number + 1) / len(likely), f"Outlined lesion {number + 1}")
         confidence = likely[number].confidence
-        included += (Finding(b, "detector", confidence, flags=outliner.flags(b)) for b in blocks)
+        included += (Finding(b, "detector", confidence, flags=outliner.flags(b)) for b in lesions)
 
     most_doubtful = max(MOST_DOUBTFUL, int(DOUBTFUL_PER_INCLUDED * len(included)))
     for focus in foci[len(likely) :]:
