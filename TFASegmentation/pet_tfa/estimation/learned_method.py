@@ -62,6 +62,8 @@ class LearnedMethod:
         self.summary, self.runner = self.model.summary(), Runner(device)
         self._scan, self._prepared = scan, PreparedScan.of(scan)
         self._volume = self._prepared.volume
+        if self.runner.threads > 1 and not search.reasons_to_doubt(scan):
+            self._prepared.work_ahead(self._detector, self.runner)
         self.resolution = choose_resolution(
             resolution_mm, self._prepared.resolution_mm, scan.post_filter_mm
         )

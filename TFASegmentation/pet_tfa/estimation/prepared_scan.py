@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -41,6 +42,12 @@ class PreparedScan:
     def resolution_mm(self) -> float | None:
         """The effective FWHM as read from the image."""
         return read_resolution_mm(self.volume.values, self.volume.grid.spacing_mm)
+
+    def work_ahead(self, detector: Model, runner: Runner) -> None:
+        """Read the resolution on a second core, while this one surveys the scan."""
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(getattr, self, "resolution_mm")
+            self.scores(detector, runner)
 
     def scores(self, detector: Model, runner: Runner) -> ScoreMap:
         """A detector's survey of the scan."""

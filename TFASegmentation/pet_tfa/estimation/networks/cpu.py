@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.networks.graph import INPUT, onnx_bytes
+from pet_tfa.estimation.networks.graph import INPUT, Node, onnx_bytes
 from pet_tfa.estimation.networks.imports import first_line, require_onnx_runtime
 from pet_tfa.estimation.networks.stored_network import Network, StoredNetwork
 from pet_tfa.parallel import usable_cores
@@ -41,24 +44,37 @@ def _as_our_errors() -> Iterator[None]:
         raise InputError(f"The model's network cannot be run ({first_line(error)}).") from error
 
 
-def _onnx_model(network: Network) -> bytes:
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads)
+
+
+if hasattr(os, "register_at_fork"):  # A forked process has none of the pool's threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def _contents(network: Network) -> tuple[Sequence[Node], Mapping[str, np.ndarray]]:
     if isinstance(network, StoredNetwork):
-        return onnx_bytes(network.graph, network.weights)
+        return network.graph, network.weights
     from pet_tfa.estimation.networks.export import exported_graph, exported_weights
 
-    return onnx_bytes(exported_graph(network), exported_weights(network))
+    return exported_graph(network), exported_weights(network)
 
 
 @_as_our_errors()
 def session(network: Network) -> Any:
-    """The network, ready to run, with the weights that it had when it was first asked for."""
+    """The network, ready to run, with the weights that it had when it was first asked for.
+
+    Threads share the work on a volume. Slices are too small for that, so each takes its own.
+    """
     if network not in _sessions:
-        runtime = require_onnx_runtime()
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads = cpu_threads()
+        runtime, (graph, weights) = require_onnx_runtime(), _contents(network)
+        options, is_3d = runtime.SessionOptions(), any(each.ndim == 5 for each in weights.values())
+        options.intra_op_num_threads = cpu_threads() if is_3d else 1
+        options.add_session_config_entry("session.force_spinning_stop", "1")
         options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
         _sessions[network] = runtime.InferenceSession(
-            _onnx_model(network), options, providers=["CPUExecutionProvider"]
+            onnx_bytes(graph, weights), options, providers=["CPUExecutionProvider"]
         )
     return _sessions[network]
 
@@ -70,5 +86,12 @@ def cpu_logits(network: Network, inputs: np.ndarray) -> np.ndarray:
     options = require_onnx_runtime().RunOptions()
     if inputs[0, 0].size > BATCH_PIXELS:  # Give back the memory that a whole body took.
         options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    threads = cpu_threads() if inputs.ndim == 4 else 1
+    items = min(items, -(-len(inputs) // threads))
     batches = (inputs[first : first + items] for first in range(0, len(inputs), items))
-    return np.concatenate([run(None, {INPUT: batch}, options)[0] for batch in batches])
+
+    def apply(batch: np.ndarray) -> np.ndarray:
+        return run(None, {INPUT: batch}, options)[0]
+
+    outputs = _pool(threads).map(apply, batches) if threads > 1 else map(apply, batches)
+    return np.concatenate(list(outputs))
