@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -128,6 +128,14 @@ def grow_region(region: Region, margin: ArrayLike, shape: tuple[int, ...]) -> Re
         slice(int(max(axis.start - extra, 0)), int(min(axis.stop + extra, size)))
         for axis, extra, size in zip(region, margins, shape, strict=True)
     )
+
+
+def slabs(shape: tuple[int, ...], voxels: int = 1_000_000) -> Iterator[Region]:
+    """Blocks of whole slices that cover a volume in order, each of about so many voxels."""
+    slices, rows, columns = shape
+    step = max(voxels // (rows * columns), 1)
+    for first in range(0, slices, step):
+        yield slice(first, min(first + step, slices)), slice(0, rows), slice(0, columns)
 
 
 def voxel_region(index: Iterable[int]) -> Region:

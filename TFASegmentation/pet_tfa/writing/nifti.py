@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from pet_tfa.grid import Grid, Region
+from pet_tfa.grid import Grid, Region, slabs
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Estimate
 from pet_tfa.writing.compression import gzipped
@@ -23,7 +23,6 @@ _DATA_OFFSET = 352
 _FLOAT32 = 16
 _MILLIMETRES = 2
 _SCANNER_COORDINATES = 1
-_VOXELS_AT_ONCE = 1_000_000
 
 
 def nifti_pieces(values: np.ndarray, grid: Grid, quantity: str) -> Iterator[bytes]:
@@ -41,10 +40,7 @@ def fraction_pieces(estimate: Estimate) -> Iterator[bytes]:
 def _pieces(
     values_in: Callable[[Region], np.ndarray], grid: Grid, quantity: str
 ) -> Iterator[bytes]:
-    slices, rows, columns = grid.shape
-    step, plane = max(_VOXELS_AT_ONCE // (rows * columns), 1), (slice(0, rows), slice(0, columns))
-    slabs = (values_in((slice(z, min(z + step, slices)), *plane)) for z in range(0, slices, step))
-    data = (slab.astype("<f4", copy=False).tobytes() for slab in slabs)
+    data = (values_in(slab).astype("<f4", copy=False).tobytes() for slab in slabs(grid.shape))
     return gzipped(itertools.chain([_header(grid, quantity)], data), runs_only=True)
 
 

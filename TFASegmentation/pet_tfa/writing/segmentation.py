@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pet_tfa.grid import Grid, common_region, enclosing, relative
+from pet_tfa.grid import Grid, common_region, enclosing, relative, slabs
 from pet_tfa.measurement import Segment, Segments
 from pet_tfa.writing.compression import gzipped
 from pet_tfa.writing.marks import MARK
 
 _LABELS_PER_LAYER = 255
-_VOXELS_AT_ONCE = 1_000_000
 
 
 def segmentation_pieces(segments: Segments) -> Iterator[bytes]:
@@ -47,10 +46,7 @@ def _overlap(first: Segment, second: Segment) -> bool:
 
 
 def _slabs(grid: Grid, layers: list[list[Segment]]) -> Iterator[bytes]:
-    slices, rows, columns = grid.shape
-    step = max(_VOXELS_AT_ONCE // (rows * columns), 1)
-    for start in range(0, slices, step):
-        block = (slice(start, min(start + step, slices)), slice(0, rows), slice(0, columns))
+    for block in slabs(grid.shape):
         slab = np.zeros((*grid.crop(block).shape, len(layers)), np.uint8)
         for index, layer in enumerate(layers):
             for label, segment in enumerate(layer, start=1):
