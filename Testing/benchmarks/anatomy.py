@@ -5,25 +5,20 @@
 The sites of painted lesions come from detection.py.
 """
 
-import argparse
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
+from parts import main, run
 from real_places import ORGANS, PLACES, RIGHT_LOBES, covering, painted_in, scan_with_tumors
 from scipy import ndimage
 
-from pet_tfa import Grid, Scan, estimate, find_cases, read_scan
+from pet_tfa import Grid, Scan, find_cases, read_scan
 from pet_tfa.grid import grow_region, voxel_region
 from pet_tfa.measurement import measure_lesions
 from pet_tfa.measurement.references import liver_reference, measure_reference
 from pet_tfa.measurement.standard import standard_figures
 from pet_tfa.sites import place_words
-
-
-def run(args, scan):
-    return estimate(scan, detector=args.detector)
 
 
 def organs(args):
@@ -117,18 +112,5 @@ def standard(args):
             print(f"{name}, {x.title}: {'; '.join(counts)}")
 
 
-def main():
-    parts = {part.__name__: part for part in (organs, lying, liver, no_liver, standard)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--detector", default="detector")
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    for chosen in arguments.parts:
-        print(f"\n{chosen}: {parts[chosen].__doc__}", flush=True)
-        parts[chosen](arguments)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, organs, lying, liver, no_liver, standard)

@@ -7,16 +7,16 @@ lesions ticked, and "shown" if it would with those taken for normal uptake ticke
 The last column is the share with the right site.
 """
 
-import argparse
 import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from parts import main, run
 from real_places import PLACES, RIGHT_SITES, covering, painted_in, scan_with_tumors
 from scipy import ndimage
 
-from pet_tfa import Scan, estimate
+from pet_tfa import Scan
 from pet_tfa.cohort import find_cases
 from pet_tfa.estimation.networks.architecture import AORTA, ORGANS
 from pet_tfa_sim.case import simulate_case
@@ -26,10 +26,6 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.painted_lesions import Painted, anywhere, with_lesions
 
 UNSEEN_SEED = 9001
-
-
-def run(args, scan):
-    return estimate(scan, model=args.model, detector=args.detector)
 
 
 def doubtful(result):
@@ -206,20 +202,5 @@ def sarcoma(args):
     print(f"Included ml outside the contour: {spread(false)}", np.round(false, 1).tolist())
 
 
-def main():
-    parts = {part.__name__: part for part in (added, simulated, widespread, real, sarcoma)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--model", default="default")
-    parser.add_argument("--detector", default="detector")
-    parser.add_argument("--cases", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    for chosen in arguments.parts:
-        print(f"\n{chosen}: {parts[chosen].__doc__}", flush=True)
-        parts[chosen](arguments)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, added, simulated, widespread, real, sarcoma)

@@ -4,10 +4,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support.painted_lesions import BODY_TUMORS, real_scan, with_lesions
+from support.painted_lesions import real_scan, with_lesions
 
 # Boxes as x, y and z ranges. Each x range in a list is as likely as the other.
 PLACES = {
@@ -73,13 +72,8 @@ RIGHT_LOBES = {"lung": (-90, -45, -255), "breast": (-75, 115, -270), "body": (-6
 
 def scan_with_tumors(data, name):
     """``real_scan``. The whole body's tumor is its uptake within 40 mm of the known places."""
-    scan, tumors = real_scan(data, name)
-    if name == "body":
-        away = np.ones(scan.grid.shape, bool)
-        away[tuple(scan.grid.to_index(BODY_TUMORS).round().astype(int).T)] = False
-        near = ndimage.distance_transform_edt(away, scan.grid.spacing_mm) < 40
-        tumors = near & (scan.values > 2.5)
-    return scan, tumors
+    scan, tumors = real_scan(data, name, ball_mm=40)
+    return scan, tumors & (scan.values > 2.5) if name == "body" else tumors
 
 
 def painted_in(boxes, scan, tumors, rng, diameters_mm=(14, 36)):

@@ -73,13 +73,13 @@ def paint_lesion(
     return Painted(region, binned(inside), place, diameter_mm, tuple(centre), uptake)
 
 
-def real_scan(data, name):
+def real_scan(data, name, ball_mm=25):
     """The lung, breast or whole-body scan in SUV, and its model-labelled tumors."""
-    if name == "body":  # It has no contour, so balls of 25 mm stand for its tumors.
+    if name == "body":  # It has no contour, so balls stand for its tumors.
         scan = read_scan(data / "whole-body-acrin-016/pet-suv.nii.gz")
         away = np.ones(scan.grid.shape, bool)
         away[tuple(scan.grid.to_index(BODY_TUMORS).round().astype(int).T)] = False
-        tumors = ndimage.distance_transform_edt(away, scan.grid.spacing_mm) < 25
+        tumors = ndimage.distance_transform_edt(away, scan.grid.spacing_mm) < ball_mm
         return Scan(scan.values, scan.grid, is_suv=True), tumors
     image, labels, tumor = {
         "lung": ("lung-acrin-042/SUVbw.nii.gz", "aimi_ai_lung1_tumor2.nii.gz", 2),
