@@ -40,9 +40,8 @@ def slicer_python(monkeypatch):
 def test_the_modules_ask_for_what_the_library_depends_on():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
     needed = {Requirement(line) for line in project["project"]["dependencies"]}
-    asked = packages.requirements(with_torch=True)
-    assert {Requirement(f"{each.name}{each.specifier}") for each in asked} >= needed
-    assert {each.name for each in asked} == {each.name for each in needed}
+    asked = [each for each in packages.requirements(with_torch=True) if each.specifier != "<2"]
+    assert {Requirement(f"{each.name}{each.specifier}") for each in asked} == needed
 
 
 def test_declining_installs_nothing_and_runs_nothing(application, panel, slicer_python):
