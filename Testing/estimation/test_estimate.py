@@ -52,6 +52,15 @@ def test_a_click_gives_that_tumor_alone_with_an_interval_that_holds_the_truth(tw
         assert result.warnings == ()
 
 
+def test_more_cores_change_no_fraction(two_tumors, monkeypatch):
+    scan, found = two_tumors[0], []
+    for cores in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", cores)
+        found.append(estimate(replace(scan), at=[LARGE, SMALL]).fraction)
+    assert found[0].max() == 1
+    assert found[1] == pytest.approx(found[0], abs=1e-4)
+
+
 def test_fractions_snap_to_zero_and_one(two_tumors):
     fraction = estimate(two_tumors[0], at=[LARGE]).fraction
     between = fraction[(fraction > 0) & (fraction < 1)]

@@ -45,6 +45,8 @@ class PreparedScan:
 
     def work_ahead(self, detector: Model, runner: Runner) -> None:
         """Read the resolution on a second core, while this one surveys the scan."""
+        if self._survey is not None:
+            return
         with ThreadPoolExecutor(1) as pool:
             pool.submit(getattr, self, "resolution_mm")
             self.scores(detector, runner)
