@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
-from pet_tfa.estimation.detection.detector_input import average_into, body_level
+from pet_tfa.estimation.detection.detector_input import average_into, body_level, tissue_level
 from pet_tfa.estimation.findings import Finding, disjoint
 from pet_tfa.estimation.fraction_block import Block
 
@@ -50,3 +51,11 @@ def test_the_body_level_ignores_air_and_a_very_hot_bladder(air):
     rng = np.random.default_rng(0)
     values = np.concatenate([rng.normal(800, 100, 5000), np.full(60, 9e4), rng.exponential(3, air)])
     assert body_level(values) == pytest.approx(800, rel=0.02)
+
+
+@pytest.mark.parametrize(("scalp", "expected"), [(0.7, 0.7), (0, 7)], ids=["head", "phantom"])
+def test_a_head_has_the_level_of_its_scalp_and_a_small_phantom_its_own(scalp, expected):
+    radius_mm = 6 * np.linalg.norm(np.indices((44, 44, 44)) - 21.5, axis=0)
+    values = gaussian_filter(np.select([radius_mm < 72, radius_mm < 92], [7, scalp]) + 0.01, 0.5)
+    assert body_level(values) == pytest.approx(7, rel=0.05)
+    assert tissue_level(values) == pytest.approx(expected, rel=0.05)

@@ -18,7 +18,7 @@ from pet_tfa.sites import PAIRED, SIDES, SITES
 def terminology(site: str = "", side: str = "") -> str:
     """The value of Slicer's ``TerminologyEntry`` tag for a mass, at a site if that is known.
 
-    Slicer's list of regions has a left and a right only for paired ones.
+    Only paired sites get a side: Slicer's list of regions has none for a mediastinum or a neck.
     """
     concepts = (SITES.get(site), SIDES.get(side) if site in PAIRED else None)
     return "~".join(

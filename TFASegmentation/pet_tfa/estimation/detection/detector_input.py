@@ -13,6 +13,12 @@ COARSE_MM = 6.0
 LEVEL_SAMPLES = 150_000
 """About so many voxels give the body's level; they are taken an odd number of voxels apart."""
 
+LARGEST_BRAIN_ML, LEAST_HEAD_ML, HEAD_PER_BRAIN = 3500.0, 800.0, 0.4
+"""A blurred brain's volume, and what must lie around it: more than the blurred rim of a phantom."""
+
+HEAD_SHARES = (0.04, 0.25)
+"""Scalp, face and neck have between these shares of the brain's uptake."""
+
 STEPS_PER_LOG = 36
 """A byte then spans uptake from 0 to 350 times the body's level, in steps of 3%."""
 
@@ -68,6 +74,17 @@ def body_level(values: np.ndarray) -> float:
     for _ in range(8):
         level = ordered[(np.searchsorted(ordered, 0.2 * level) + ordered.size) // 2]
     return float(level)
+
+
+def tissue_level(values: np.ndarray, voxel_mm: float = COARSE_MM) -> float:
+    """``body_level``, unless that is the brain's, as in a scan of the head: then the rest's."""
+    level, voxel_ml = body_level(values), voxel_mm**3 / 1000
+    low, high = np.multiply(HEAD_SHARES, level)
+    if (bright_ml := np.count_nonzero(values >= high) * voxel_ml) > LARGEST_BRAIN_ML:
+        return level
+    around = values[(values > low) & (values < high)]
+    is_head = around.size * voxel_ml >= max(LEAST_HEAD_ML, HEAD_PER_BRAIN * bright_ml)
+    return float(np.median(around)) if is_head else level
 
 
 def _running_max(values: np.ndarray, axis: int, width: int) -> np.ndarray:

@@ -16,14 +16,14 @@ REACH_MM = 100.0
 
 def runs_into_organ(lesion: Block, scores: ScoreMap) -> bool:
     """Whether an outline holds normal uptake of an organ that the detector names."""
-    voxels = lesion.fraction[scores.in_bright_organ[scores.cells(lesion.region)]].sum()
+    voxels = lesion.fraction[scores.normal_uptake[scores.cells(lesion.region)]].sum()
     return bool(voxels / scores.ratios.prod() * scores.grid.voxel_ml > LEAKED_ML)
 
 
 def is_on_organ(index: Index, scores: ScoreMap) -> bool:
     """Whether a voxel lies in such uptake, or on its rim."""
     cell = tuple(np.ravel(scores.cells(voxel_region(index))))
-    near = scores.in_bright_organ[around(cell, 1, scores.score.shape)]
+    near = scores.normal_uptake[around(cell, 1, scores.score.shape)]
     return bool(near.any() and scores.score[cell] < LISTED_SCORE)
 
 

@@ -14,9 +14,9 @@ from pet_tfa.estimation.detection.anatomy import Anatomy
 from pet_tfa.estimation.detection.detector_input import (
     COARSE_MM,
     average_into,
-    body_level,
     cells_of,
     detector_inputs,
+    tissue_level,
 )
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
@@ -63,17 +63,21 @@ class ScoreMap:
         return np.argwhere(is_normal & (calm == ndimage.maximum_filter(calm, 3)))
 
     @cached_property
-    def in_bright_organ(self) -> np.ndarray:
-        """Which coarse voxels are surely normal uptake of one of the ``BRIGHT_ORGANS``."""
+    def bright_organs(self) -> np.ndarray:
+        """Which coarse voxels surely lie in one of the ``BRIGHT_ORGANS``, whatever their uptake."""
         if self.anatomy is None:
             return np.zeros(self.score.shape, bool)
-        is_organ = self.on_voxels(self.anatomy.chance(*BRIGHT_ORGANS)) >= SURE_ORGAN
-        return is_organ & (self.uptake > BRIGHT) & (self.score < LISTED_SCORE)
+        return self.on_voxels(self.anatomy.chance(*BRIGHT_ORGANS)) >= SURE_ORGAN
+
+    @cached_property
+    def normal_uptake(self) -> np.ndarray:
+        """Which of those are its normal uptake."""
+        return self.bright_organs & (self.uptake > BRIGHT) & (self.score < LISTED_SCORE)
 
     @property
     def organ_peaks(self) -> np.ndarray:
         """The ``normal_peaks`` that lie in those."""
-        return self.normal_peaks[self.in_bright_organ[tuple(self.normal_peaks.T)]]
+        return self.normal_peaks[self.normal_uptake[tuple(self.normal_peaks.T)]]
 
     def on_scan(self, coarse: Region, shape: tuple[int, ...]) -> Region:
         """The block of a scan of this shape that holds some coarse voxels."""
@@ -120,7 +124,7 @@ def score_map(
     uptake = np.maximum(average_into(values, ratios), 0)
     coarse = Grid(uptake.shape, grid.refine(1 / ratios).affine)
     score = np.zeros_like(uptake)
-    if not (level := body_level(uptake)):
+    if not (level := tissue_level(uptake)):
         return ScoreMap(score, uptake, ratios, coarse)
     uptake /= level
     body = bounding_region(ndimage.uniform_filter(uptake, 3) > 0.3) or bounding_region(uptake)

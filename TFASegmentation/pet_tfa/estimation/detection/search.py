@@ -12,13 +12,7 @@ from pet_tfa.errors import InputError
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.detection.foci import Focus, find_foci
 from pet_tfa.estimation.detection.outlines import Outliner
-from pet_tfa.estimation.detection.score_map import (
-    BRIGHT_ORGANS,
-    LISTED_SCORE,
-    SURE_ORGAN,
-    ScoreMap,
-    score_map,
-)
+from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap, score_map
 from pet_tfa.estimation.findings import Finding
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
 from pet_tfa.estimation.networks.inference import Runner
@@ -80,8 +74,7 @@ def _ranked(foci: list[Focus], warn: Callable[[str], None]) -> list[Focus]:
 def _is_doubtful(focus: Focus, scores: ScoreMap) -> bool:
     if scores.anatomy is None or not focus.stands_out:
         return focus.confidence >= LISTED_SCORE
-    chances, top_mm = scores.anatomy.chance(*BRIGHT_ORGANS), scores.grid.to_lps(focus.tops[:1])
-    is_organ = scores.anatomy.sampled(chances, top_mm).item() >= SURE_ORGAN
+    is_organ = scores.bright_organs[tuple(focus.tops[0])]
     return focus.confidence >= (DOUBTFUL_IN_ORGAN if is_organ else DOUBTFUL_ELSEWHERE)
 
 
@@ -122,5 +115,6 @@ def find_lesions(
             normal += (excluded(b, flags=("normal-uptake",)) for b in outliner.by_threshold(focus))
     # Scores that differ only in the third decimal say nothing, so size breaks the tie.
     included.sort(key=lambda f: (-round(f.confidence or 0, 2), -f.block.fraction.sum()))
-    surplus = [replace(f, flags=("normal-uptake",)) for f in doubtful[most_doubtful:]]
+    # The last doubtful focus may have given several outlines.
+    surplus = [replace(f, flags=(*f.flags, "normal-uptake")) for f in doubtful[most_doubtful:]]
     return included + doubtful[:most_doubtful] + surplus + normal
