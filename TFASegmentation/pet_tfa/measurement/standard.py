@@ -86,6 +86,8 @@ def standard_figures(estimate: Estimate, measures: Sequence[LesionMeasures]) -> 
 def _runs_away(estimate: Estimate, region: Region, inside: np.ndarray) -> bool:
     """Whether a threshold volume is far more than the lesions that it holds."""
     voxel_ml = estimate.scan.grid.voxel_ml
+    if inside.sum() * voxel_ml <= RUNAWAY_ML:
+        return False
     tumor_ml = fraction_in(region, estimate.included)[inside].sum() * voxel_ml
     return bool(inside.sum() * voxel_ml > max(RUNAWAY_RATIO * tumor_ml, tumor_ml + RUNAWAY_ML))
 

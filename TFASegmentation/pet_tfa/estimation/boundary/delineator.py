@@ -38,6 +38,9 @@ VOXELS_IN_FULL = 250_000
 VOXELS_IN_SKETCH = 60_000
 MOST_SKIPPED = 4
 SUREST = 1e-4
+NOTHING = 0.01
+"""A slice in which the earlier planes see no more than this is not shown to the network."""
+
 FIRM_FRACTION = 0.6
 """Parts that are joined only by lower fractions than this are separate lesions to a click."""
 
@@ -88,27 +91,38 @@ class Delineator:
     refusal: Refusal | None = None
     most_voxels: int = VOXELS_IN_FULL
 
-    def fractions(self, region: Region, prompt: Prompt) -> Block:
-        """The estimate over a region: slice by slice, with the planes' log-odds averaged."""
+    def fractions(self, region: Region, prompt: Prompt, wanted: Region | None = None) -> Block:
+        """The estimate over a region: slice by slice, with the planes' log-odds averaged.
+
+        With ``wanted``, it holds only for that part of the region.
+        """
         total = np.zeros([axis.stop - axis.start for axis in region], np.float32)
         if prompt.reference <= 0:
             return Block(region, total)
         if self.refusal is not None:
             prompt = replace(prompt, refused=self.refusal.points)
         every = min(-(-total.size // self.most_voxels), MOST_SKIPPED + 1)
-        for plane in self.architecture.planes:
-            total += np.moveaxis(self._log_odds(region, prompt, plane, every), 0, plane)
+        open_part: Region | None = relative(wanted or region, region)
+        for seen, plane in enumerate(self.architecture.planes, start=1):
+            log_odds = np.full_like(np.moveaxis(total, plane, 0), logit(SUREST))
+            if open_part is not None:
+                span = open_part[plane] if every == 1 else slice(None)
+                log_odds[span] = self._log_odds(region, prompt, plane, span, every)
+            total += np.moveaxis(log_odds, 0, plane)
+            open_part = bounding_region(total > seen * logit(NOTHING))
         block = Block(region, expit(total / len(self.architecture.planes)))
         if self.refusal is not None:
             return self.refusal.applied_to(block, self.values, self.spacing_mm)
         return block
 
-    def _log_odds(self, region: Region, prompt: Prompt, plane: int, every: int) -> np.ndarray:
-        """The estimate along one array axis, which comes first, from every so many slices."""
+    def _log_odds(
+        self, region: Region, prompt: Prompt, plane: int, span: slice, every: int
+    ) -> np.ndarray:
+        """A span of the slices along one array axis, which comes first; every so many are seen."""
         axes, window = (plane, *(axis for axis in range(3) if axis != plane)), _window(region)
         rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
         keep = (slice(None), *(relative(region, window)[axis] for axis in axes[1:]))
-        slices = np.arange(region[plane].start, region[plane].stop)
+        slices = np.arange(region[plane].start, region[plane].stop)[span]
         seen = np.union1d(slices[::every], slices[-1:])
         at_once = SLICES_AT_ONCE if every == 1 else 1  # A slab's slices are consecutive.
         parts = []
@@ -201,7 +215,8 @@ class Delineator:
         assert core is not None
         box = grow_region(absolute(core, lesion.region), margin, self.values.shape)
         upright, clicked = self._in_planes(self.architecture.planes[-2:]), lesion.over(box)
-        boxed = upright.fractions(box, Prompt(prompt.reference, box=box)).fraction
+        wanted = common_region(box, lesion.region)
+        boxed = upright.fractions(box, Prompt(prompt.reference, box=box), wanted).fraction
         pieces = Block(box, (clicked + boxed * (clicked > 0)) / 2).lesions()
         return pieces[0] if pieces else lesion
 
