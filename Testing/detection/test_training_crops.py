@@ -7,6 +7,7 @@ from scipy.ndimage import center_of_mass
 from torch.nn.functional import cross_entropy
 
 from pet_tfa.estimation.networks.architecture import HALVES, ORGANS
+from pet_tfa_sim.training import bodies
 from pet_tfa_sim.training.bodies import BodySampler, detector_loss
 from pet_tfa_sim.training.detector import added_lesions
 from pet_tfa_sim.training.detector.coarse_body import GRAZED, CoarseBody
@@ -35,7 +36,9 @@ def test_bending_a_crop_keeps_the_label_on_the_hot_spot(monkeypatch):
     assert not batch.weight[:, 1:, 9:15, 9:15, 12:20].any()
 
 
-def test_bending_a_crop_keeps_the_organ_s_name_and_side_on_it(monkeypatch):
+@pytest.mark.parametrize(("mirrored", "side"), [(0, "left"), (1, "right")])
+def test_bending_a_crop_keeps_the_organ_s_name_and_side_on_it(monkeypatch, mirrored, side):
+    monkeypatch.setattr(bodies, "MIRRORED_SHARE", mirrored)
     monkeypatch.setattr(added_lesions, "COUNTS", {(0, 0): 1})
     ball = body_with_a_ball(31)
     anatomy = np.where(ball.fraction > 0.5, ORGANS.index("spleen"), ORGANS.index("abdomen"))
@@ -45,7 +48,8 @@ def test_bending_a_crop_keeps_the_organ_s_name_and_side_on_it(monkeypatch):
     organ, half = (at_full_resolution(batch.fraction[:, n]) for n in (1, 2))
     for seen, named in zip(hot, organ == ORGANS.index("spleen"), strict=True):
         assert center_of_mass(named) == pytest.approx(center_of_mass(seen), abs=0.6)
-    assert np.mean(half[hot] == HALVES.index("left")) > 0.95
+    assert np.mean(half[hot] == HALVES.index(side)) > 0.95
+    assert (center_of_mass(hot[0])[2] > hot.shape[3] / 2) == (side == "left")
 
 
 def test_added_lesions_are_labelled_and_spread_over_the_whole_body(monkeypatch):
@@ -57,6 +61,13 @@ def test_added_lesions_are_labelled_and_spread_over_the_whole_body(monkeypatch):
     assert octants.all()
     assert np.median(uptake[labels > GRAZED]) > 2.5
     assert (uptake[labels == 0] - 1).sum() < 0.15 * (uptake - 1).sum()
+
+
+def test_added_lesions_favour_bone_over_as_much_of_a_limb():
+    anatomy = np.full(SHAPE, ORGANS.index("abdomen"))
+    anatomy[:4], anatomy[-4:] = ORGANS.index("bone"), ORGANS.index("limb")
+    heights = CoarseBody.of(replace(body_with_a_ball(1), anatomy=anatomy)).sites[:, 0]
+    assert np.sum(heights < 4) > 3 * np.sum(heights >= SHAPE[0] - 4) > 0
 
 
 @pytest.mark.parametrize(("uptake", "expected"), [(2, False), (5, True)])

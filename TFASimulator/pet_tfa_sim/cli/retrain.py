@@ -57,7 +57,7 @@ MODELS = {
     "default": Training(_MIX, 44000, ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}")),
     "detector": Training(
         ("bodies", "backgrounds"),
-        10000,
+        14000,
         (
             *("--network", "broad-detector"),
             *("--credit", f"Real tumors and backgrounds: {SARCOMA_CREDIT}"),

@@ -9,7 +9,7 @@ import torch
 from scipy.spatial.transform import Rotation
 from torch.nn.functional import avg_pool3d, grid_sample
 
-from pet_tfa.estimation.detection.detector_input import body_level, detector_inputs
+from pet_tfa.estimation.detection.detector_input import COARSE_MM, detector_inputs, tissue_level
 from pet_tfa.estimation.networks.architecture import AORTA, HALVES, ORGANS
 from pet_tfa_sim.training.detector.added_lesions import add_lesions
 from pet_tfa_sim.training.detector.appearance import end_scan, restyled, smooth_fields, stretched
@@ -42,6 +42,9 @@ ROLLED_SHARE = 0.1
 
 OVERTURNED_SHARE = 0.03
 """Share of crops that lie face down, as a prone scan does whose header calls it supine."""
+
+MIRRORED_SHARE = 0.03
+"""Share of crops with the organs on the other side, as in situs inversus or a mirrored file."""
 
 
 def _stoop(z: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -97,6 +100,8 @@ def _crop(
     uptake, labels = torch.from_numpy(body.uptake).float().numpy(), body.labels.copy()
     seen = (body.sites > knots.min((1, 2, 3))) & (body.sites < knots.max((1, 2, 3)))
     add_lesions(uptake, labels, body.sites[seen.all(1)], rng)
+    if is_mirrored := rng.random() < MIRRORED_SHARE:
+        knots = knots[..., ::-1]
 
     image = restyled(_warped(uptake, knots, shape).clamp_(min=0), rng).numpy()
     places = stretched(knots, shape)
@@ -110,11 +115,13 @@ def _crop(
     normal = (cells == 0) * np.where(is_bright, BRIGHT_WEIGHT, 1)
     weight = np.where(tumor, cells / LABEL_PER_WEIGHT, normal) * LOSS_SCALE
     organ, half = np.divmod(anatomy * (anatomy != UNKNOWN), len(HALVES))
+    if is_mirrored:
+        half = np.where(half, len(HALVES) - half, 0)
     named = np.where(tumor | is_bright | (organ == ORGANS.index(AORTA)), NOTABLE_WEIGHT, 1)
     named = named * (anatomy != UNKNOWN)
     weights = [weight, named * ORGAN_WEIGHT, named * (organ > 0) * SIDE_WEIGHT]
     if rng.random() < RELEVELLED_SHARE:
-        image /= body_level(image[::2, ::2, ::2]) or 1
+        image /= tissue_level(image[::2, ::2, ::2], 2 * COARSE_MM) or 1
     truths = np.array([tumor, organ, half], np.float32)
     return detector_inputs(image, shells), truths, np.array(weights, np.float32)
 

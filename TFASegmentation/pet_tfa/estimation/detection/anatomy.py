@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import AORTA, HALVES, ORGANS
@@ -15,7 +15,7 @@ from pet_tfa.sites import SITES
 
 SURE_SITE = 0.5
 SURE_REGION = 0.7
-SURE_SIDE = 0.85
+SURE_SIDE = 0.75
 """The least chances, averaged over a lesion, at which each is named."""
 
 LIKELY_SITE, LEAD = 0.35, 1.5
@@ -28,14 +28,15 @@ REGIONS = {
 }
 """The last resorts in each region of the body, and the organs in it. Bone is in them all."""
 
-TUMOR_ODDS = {"bone": 4.0, "lung": 2.0, "liver": 2.0, "spleen": 2.0, "mediastinum": 2.0}
-"""The detector learnt from lesions spread evenly over the body. Real ones favour these sites."""
+BONE_ODDS = 2.0
+"""A lesion hides the bone that it lies in, so the detector names the tissue around it too often."""
 
 SMALLEST_BODY_ML = 2000.0
 LEAST_BALANCE = 0.5
 """Sides are given only if the smaller half of the body in view is this share of the larger."""
 
 _MOST_SAMPLES = 300
+_CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,15 @@ class Anatomy:
         """How much of these is in view."""
         return float((self.chance(*organs) >= SURE_SITE).sum()) * self.grid.voxel_ml
 
-    def sampled(self, cells: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
-        """A map over the cells, interpolated at LPS points."""
-        indices = np.moveaxis(self.grid.to_index(points_mm), -1, 0)
-        return ndimage.map_coordinates(cells, indices, order=1, mode="nearest")
+    def _mean_at(self, points_mm: np.ndarray) -> Iterator[dict[str, float]]:
+        """The chances of organs, and then of halves, interpolated at LPS points and averaged."""
+        last = np.array(self.grid.shape) - 1
+        indices = np.clip(self.grid.to_index(points_mm), 0, last)
+        corners = indices.astype(int) + _CORNERS[:, None]
+        weights = (1 - np.abs(indices - corners)).prod(-1).ravel() / len(indices)
+        cells = np.minimum(corners, last).reshape(-1, 3).T
+        for names, chances in ((ORGANS, self.organs), (HALVES, self.halves)):
+            yield dict(zip(names, chances[(slice(None), *cells)] @ weights, strict=True))
 
     @cached_property
     def is_body(self) -> bool:
@@ -91,10 +97,7 @@ class Anatomy:
         """The site and side of a lesion on any grid; each is empty where it is unsure."""
         voxels = np.argwhere(lesion.core)
         points_mm = grid.crop(lesion.region).to_lps(voxels[:: 1 + len(voxels) // _MOST_SAMPLES])
-        organs, halves = (
-            {name: self.sampled(cells, points_mm).mean() for name, cells in zip(*pair, strict=True)}
-            for pair in ((ORGANS, self.organs), (HALVES, self.halves))
-        )
+        organs, halves = self._mean_at(points_mm)
         organs["mediastinum"] += organs.pop(AORTA)
         organs = _for_tumor(organs) if is_tumor else organs
         site, side = _site(organs) if self.is_body else "", max(halves, key=halves.__getitem__)
@@ -103,7 +106,7 @@ class Anatomy:
 
 def _for_tumor(chances: dict[str, float]) -> dict[str, float]:
     """PET cannot tell a tumor in the heart from one against it, which is far more common."""
-    odds = {site: chance * TUMOR_ODDS.get(site, 1) for site, chance in chances.items()}
+    odds = chances | {"bone": BONE_ODDS * chances["bone"]}
     odds["mediastinum"], odds["heart"] = odds["mediastinum"] + odds["heart"], 0
     return {site: each / sum(odds.values()) for site, each in odds.items()}
 

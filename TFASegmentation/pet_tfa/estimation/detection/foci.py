@@ -14,7 +14,7 @@ from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.gaussian import blur
 
 SMOOTHING_MM = 6.0
-INCLUDED_CONFIDENCE = 0.55
+INCLUDED_CONFIDENCE = 0.62
 """Lesions below this are left out of the map until the user includes them."""
 
 SMALL_ML, SMALL_INCLUDED_CONFIDENCE = 6.0, 0.7

@@ -1,4 +1,4 @@
-"""The skeleton beyond the spine: where marrow shows, joints wear, and metastases settle."""
+"""The skeleton beyond the vertebral bodies: where marrow shows, joints wear, and metastases settle."""
 
 from __future__ import annotations
 
@@ -46,6 +46,16 @@ def marrow(rng: Generator, build: Build) -> Iterator[Shape]:
     for path, radius_mm in bone_paths(build):
         suv = share * build.marrow * rng.uniform(0.7, 1.15, len(path))
         yield Tube(path, radius_mm, suv, BONE, "bone")
+
+
+def spinal_column(rng: Generator, build: Build) -> Iterator[Shape]:
+    """The discs, and the arches behind them. Like the vertebral bodies, they count as bone."""
+    heights_mm = np.linspace(build.abdomen(270, 0, 0)[0], build.neck(125, 0, 0)[0], 14)
+    path = np.array([build.spine(z_mm) for z_mm in heights_mm])
+    sizes = np.interp(heights_mm, (-250, 150), (1, 0.6))
+    arches = path + np.outer(sizes, (0, 30, 0))
+    yield Tube(arches, 15 * sizes, build.marrow * rng.uniform(0.4, 0.75), 1.1, "bone")
+    yield Tube(path, 22 * sizes, build.marrow * rng.uniform(0.4, 0.85), 1.1, "bone")
 
 
 def worn_joints(rng: Generator, build: Build) -> Iterator[Shape]:

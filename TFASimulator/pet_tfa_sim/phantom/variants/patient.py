@@ -31,8 +31,9 @@ def _varied_build(rng: np.random.Generator) -> Build:
         muscle=build.blood * log_uniform(rng, 0.27, 1),
         lung=build.blood * log_uniform(rng, 0.13, 0.42),
         fat=log_uniform(rng, 0.14, 0.5),
+        marrow=build.marrow * 1.3,
         breast_mm=breast_mm,
-        head_y_mm=rng.triangular(-100, -15, 30),
+        head_y_mm=rng.triangular(-120, -40, 30),
         knee_lift_mm=rng.uniform(0, 110) * (breast_mm <= 65),
         back_mm=rng.triangular(0, 10, 35),
         marbling=rng.uniform(0, 0.6),
@@ -54,6 +55,7 @@ def varied_body(rng: np.random.Generator) -> Body:
         organs.upper_abdomen,
         gut.abdominal_variants,
         gut.breathing_band,
+        bones.spinal_column,
         organs.skeleton,
         bones.worn_joints,
     )

@@ -30,8 +30,8 @@ def breast_glands(rng: Generator, build: Build) -> Iterator[Shape]:
     """Patchy glands, about as bright on both sides, and the nipples."""
     if not build.breast_mm:
         return
-    suv, width_mm = log_uniform(rng, 0.4, 2), rng.uniform(20, 42)
-    outwards, nipple = rng.uniform(0.5, 0.75), suv * rng.uniform(0.8, 1.8)
+    suv, width_mm = log_uniform(rng, 0.4, 1.6), rng.uniform(20, 42)
+    outwards, nipple = rng.uniform(0.5, 0.75), suv * rng.uniform(0.6, 1.3)
     for side in SIDES:
         semi_axes = (width_mm, build.breast_mm * rng.uniform(0.2, 0.33), width_mm)
         gland = suv * rng.uniform(0.8, 1.2)

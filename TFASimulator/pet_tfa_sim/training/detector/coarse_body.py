@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.detection.detector_input import COARSE_MM, average_into, body_level
-from pet_tfa.estimation.networks.architecture import HALVES
+from pet_tfa.estimation.detection.detector_input import COARSE_MM, average_into, tissue_level
+from pet_tfa.estimation.networks.architecture import HALVES, ORGANS
 from pet_tfa.grid import grow_region
 from pet_tfa_sim.training.examples import Example
 
@@ -39,6 +40,18 @@ TISSUE = 0.22
 SPOT = 5.0
 COMPANY_VOXELS = 11
 SITES = 3000
+SLIVER_VOXELS = 200
+"""A place of which less is in view gets fewer lesions."""
+
+FAVOURED = ("bone", "lung", "liver", "mediastinum")
+FAVOURED_SHARE, COMPANY_SHARE = 0.25, 2.0
+"""Lesions at each site that cancer favours, and among normal spots, for one anywhere in tissue."""
+
+DEEP_PELVIS_VOXELS = 8
+"""From the bladder."""
+
+BREAST_VOXELS = 6
+"""The chest wall so far in front of the lungs is breast."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +77,7 @@ class CoarseBody:
         """Average an example onto the coarse grid."""
         ratios = COARSE_MM / example.spacing_mm
         uptake, fraction = (average_into(v, ratios) for v in (example.image, example.fraction))
-        uptake = np.clip(uptake / max(body_level(uptake), 1e-30), 0, 1000)
+        uptake = np.clip(uptake / max(tissue_level(uptake), 1e-30), 0, 1000)
         labels, (tumors, _) = np.zeros(uptake.shape, np.uint8), ndimage.label(fraction > 0.05)
         for number, box in enumerate(ndimage.find_objects(tumors), start=1):
             near = grow_region(box, 2, uptake.shape)
@@ -75,7 +88,7 @@ class CoarseBody:
         labels[(labels > 0) & (uptake < COLD)] = GRAZED
         labels = np.maximum(labels, ndimage.binary_dilation(labels) * np.uint8(GRAZED))
         anatomy = _anatomy(example, uptake.shape)
-        return cls(uptake.astype(np.float16), labels, anatomy, _sites(uptake, labels))
+        return cls(uptake.astype(np.float16), labels, anatomy, _sites(uptake, labels, anatomy))
 
     @classmethod
     def tank(cls, rng: np.random.Generator) -> CoarseBody:
@@ -86,7 +99,7 @@ class CoarseBody:
         uptake = np.pad(np.tile(water, (int(rng.integers(25, 50)), 1, 1)), [(2, 2), (0, 0), (0, 0)])
         uptake = ndimage.gaussian_filter(uptake.astype(np.float32), 0.6)
         nothing = np.zeros(uptake.shape, np.uint8)
-        return cls(uptake.astype(np.float16), nothing, nothing, _sites(uptake, nothing))
+        return cls(uptake.astype(np.float16), nothing, nothing, _sites(uptake, nothing, nothing))
 
 
 def _anatomy(example: Example, shape: tuple[int, ...]) -> np.ndarray:
@@ -106,15 +119,28 @@ def _anatomy(example: Example, shape: tuple[int, ...]) -> np.ndarray:
     return (example.anatomy[np.ix_(*voxels)] * len(HALVES) + halves).astype(np.uint8)
 
 
-def _sites(uptake: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Half lie anywhere in the tissue, and half among the spots of normal uptake."""
+def _favoured(uptake: np.ndarray, anatomy: np.ndarray) -> Iterator[np.ndarray]:
+    """How likely each voxel is in the ``FAVOURED`` sites, the deep pelvis and the breasts."""
+    organs = anatomy // len(HALVES)
+    yield from (organs == ORGANS.index(site) for site in FAVOURED)
+    yield ndimage.maximum_filter(organs == ORGANS.index("bladder"), 2 * DEEP_PELVIS_VOXELS + 1)
+    if (lung_rows := np.nonzero(organs == ORGANS.index("lung"))[1]).size:
+        in_front = np.arange(organs.shape[1])[:, None] < lung_rows.min() - BREAST_VOXELS
+        yield (organs == ORGANS.index("chest-wall")) * in_front * uptake**2
+
+
+def _sites(uptake: np.ndarray, labels: np.ndarray, anatomy: np.ndarray) -> np.ndarray:
+    """Voxels where a lesion may be added, drawn at random."""
     smooth = ndimage.uniform_filter(uptake, 2)
     spots = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > SPOT) & (labels == 0)
     company = ndimage.uniform_filter(spots.astype(np.float32), COMPANY_VOXELS).clip(0) ** 0.7
     free = (uptake > TISSUE) & (uptake < SPOT)
+    places = [(1.0, np.clip(uptake, 0.6, 2)), (COMPANY_SHARE, company / max(company.max(), 1e-9))]
+    places += [(FAVOURED_SHARE, place) for place in _favoured(uptake, anatomy)]
     chances = np.full(uptake.size, 1e-12)
-    for share in (np.clip(uptake, 0.6, 2) * free, company * free):
-        chances += share.ravel() / max(share.sum(), 1)
+    for share, place in places:
+        allowed = (place * free).ravel()
+        chances += share * allowed / max(allowed.sum(), SLIVER_VOXELS)
     voxels = np.random.default_rng(0).choice(uptake.size, SITES, p=chances / chances.sum())
     return np.column_stack(np.unravel_index(voxels, uptake.shape))
 
