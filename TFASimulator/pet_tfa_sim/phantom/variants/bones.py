@@ -1,4 +1,4 @@
-"""The skeleton beyond the vertebral bodies: where marrow shows, joints wear, and metastases settle."""
+"""The skeleton around the vertebrae: where marrow shows, joints wear, and metastases settle."""
 
 from __future__ import annotations
 
