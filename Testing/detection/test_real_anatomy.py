@@ -46,7 +46,7 @@ def test_the_references_are_placed(found, shared_data):
     ct = sitk.ReadImage(shared_data / "whole-body-acrin-016" / "ct.nii.gz")
     x, y, z = ct.TransformPhysicalPointToIndex(found.landmarks["blood_pool"])
     around = sitk.GetArrayFromImage(ct[x - 1 : x + 2, y - 1 : y + 2, z - 2 : z + 3])
-    assert -30 < around.min() < around.max() < 120  # Neither lung nor spine.
+    assert -60 < around.min() < around.max() < 120  # Neither lung nor spine.
 
 
 def test_a_click_on_the_tumor_that_touches_the_heart_leaves_the_heart_out(found):

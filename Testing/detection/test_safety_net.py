@@ -102,7 +102,7 @@ def test_the_score_sorts_foci_into_three_ranked_groups():
 
 def test_a_small_focus_needs_more_confidence_than_a_large_one():
     values, lesions = body((SITES[6], 30, 10), (SITES[118], 15, 20))
-    large, small = find(values, zip(lesions, (0.6, 0.65), strict=True))
+    large, small = find(values, zip(lesions, (0.65, 0.68), strict=True))
     assert large.included and held(large, lesions[0]) > 0.5
     assert not small.included and not small.flags
 

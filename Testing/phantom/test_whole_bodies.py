@@ -17,7 +17,7 @@ def at(volume, point_zyx):
 @pytest.fixture(scope="module")
 def patients():
     rng = np.random.default_rng(0)
-    bodies = [varied_body(rng) for _ in range(16)]
+    bodies = [varied_body(rng) for _ in range(24)]
     return [(body.build, *body.render(GRID, rng)) for body in bodies]
 
 

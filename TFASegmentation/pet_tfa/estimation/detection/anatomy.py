@@ -101,7 +101,9 @@ class Anatomy:
         organs["mediastinum"] += organs.pop(AORTA)
         organs = _for_tumor(organs) if is_tumor else organs
         site, side = _site(organs) if self.is_body else "", max(halves, key=halves.__getitem__)
-        return site, side if site and halves[side] >= SURE_SIDE and self.has_sides else ""
+        off_midline = 1 - halves[""] if site == "kidney" else 1  # No kidney lies on the midline.
+        is_sure = halves[side] >= SURE_SIDE * off_midline and self.has_sides
+        return site, side if site and is_sure else ""
 
 
 def _for_tumor(chances: dict[str, float]) -> dict[str, float]:
