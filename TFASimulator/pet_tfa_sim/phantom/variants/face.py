@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -52,11 +53,12 @@ def _arches(rng: Generator, build: Build) -> Iterator[Shape]:
 
 def _small_pairs(rng: Generator, build: Build) -> Iterator[Shape]:
     """Palate, tongue base, floor of the mouth, and the muscles of the voice."""
+    voice_mm = partial(rng.uniform, 5, 10)
     pairs = [
         ((146, -38, 4), (5, 12, 8), log_uniform(rng, 1.5, 6)),
         ((98, -22, 8), (9, 6, 9), log_uniform(rng, 1.5, 6)),
         ((100, -52, 17), (7, 18, 5), log_uniform(rng, 1.2, 8)),
-        ((52, -12, 6), rng.uniform(5, 10, 3), log_uniform(rng, 2, 11)),
+        ((52, -12, 6), (voice_mm(), voice_mm(), voice_mm()), log_uniform(rng, 2, 11)),
         ((170, -66, 36), (4, 16, 4), log_uniform(rng, 2, 10)),
         ((118, -88, 10), (7, 5, 14), log_uniform(rng, 0.8, 4)),
     ]
