@@ -130,10 +130,10 @@ def grow_region(region: Region, margin: ArrayLike, shape: tuple[int, ...]) -> Re
     )
 
 
-def slabs(shape: tuple[int, ...], voxels: int = 1_000_000) -> Iterator[Region]:
-    """Blocks of whole slices that cover a volume in order, each of about so many voxels."""
+def slabs(shape: tuple[int, ...]) -> Iterator[Region]:
+    """Blocks of whole slices that cover a volume in order, each of about a million voxels."""
     slices, rows, columns = shape
-    step = max(voxels // (rows * columns), 1)
+    step = max(1_000_000 // (rows * columns), 1)
     for first in range(0, slices, step):
         yield slice(first, min(first + step, slices)), slice(0, rows), slice(0, columns)
 

@@ -86,10 +86,10 @@ def standard_figures(estimate: Estimate, measures: Sequence[LesionMeasures]) -> 
 def _runs_away(estimate: Estimate, region: Region, inside: np.ndarray) -> bool:
     """Whether a threshold volume is far more than the lesions that it holds."""
     voxel_ml = estimate.scan.grid.voxel_ml
-    if inside.sum() * voxel_ml <= RUNAWAY_ML:
+    if (inside_ml := inside.sum() * voxel_ml) <= RUNAWAY_ML:
         return False
     tumor_ml = fraction_in(region, estimate.included)[inside].sum() * voxel_ml
-    return bool(inside.sum() * voxel_ml > max(RUNAWAY_RATIO * tumor_ml, tumor_ml + RUNAWAY_ML))
+    return bool(inside_ml > max(RUNAWAY_RATIO * tumor_ml, tumor_ml + RUNAWAY_ML))
 
 
 def _threshold_volume(

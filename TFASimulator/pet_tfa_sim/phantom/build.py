@@ -88,6 +88,11 @@ class Build:
         reach_mm = 0.5 * self.fat_mm + self.breast_mm
         return self.chest(-0.08, -0.5, side * 0.35) - (0, outwards * reach_mm, 0)
 
+    @property
+    def spine_ends_mm(self) -> tuple[float, float]:
+        """The heights of the sacrum's tip and of the skull's base."""
+        return self.abdomen(270, 0, 0)[0], self.neck(125, 0, 0)[0]
+
     def spine(self, z_mm: float) -> np.ndarray:
         """The centre of the vertebral body at this height."""
         knots = np.array(

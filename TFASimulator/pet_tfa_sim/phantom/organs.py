@@ -212,7 +212,7 @@ def bowel(rng: Generator, build: Build) -> Iterator[Shape]:
 def skeleton(rng: Generator, build: Build) -> Iterator[Shape]:
     """Red marrow: spine, breastbone and pelvis."""
     at, marrow = build.abdomen, build.marrow
-    z, top = at(270, 0, 0)[0], build.neck(125, 0, 0)[0]
+    z, top = build.spine_ends_mm
     while z < top:
         size = float(np.interp(z, (-250, 150), (1, 0.5)))
         suv = marrow * rng.uniform(0.85, 1.15)

@@ -50,7 +50,7 @@ def marrow(rng: Generator, build: Build) -> Iterator[Shape]:
 
 def spinal_column(rng: Generator, build: Build) -> Iterator[Shape]:
     """The discs, and the arches behind them. Like the vertebral bodies, they count as bone."""
-    heights_mm = np.linspace(build.abdomen(270, 0, 0)[0], build.neck(125, 0, 0)[0], 14)
+    heights_mm = np.linspace(*build.spine_ends_mm, 14)
     path = np.array([build.spine(z_mm) for z_mm in heights_mm])
     sizes = np.interp(heights_mm, (-250, 150), (1, 0.6))
     arches = path + np.outer(sizes, (0, 30, 0))
