@@ -109,7 +109,8 @@ class Delineator:
                 span = open_part[plane] if every == 1 else slice(None)
                 log_odds[span] = self._log_odds(region, prompt, plane, span, every)
             total += np.moveaxis(log_odds, 0, plane)
-            open_part = bounding_region(total > seen * logit(NOTHING))
+            if self.architecture.oriented:  # Older models give what they gave.
+                open_part = bounding_region(total > seen * logit(NOTHING))
         block = Block(region, expit(total / len(self.architecture.planes)))
         if self.refusal is not None:
             return self.refusal.applied_to(block, self.values, self.spacing_mm)
