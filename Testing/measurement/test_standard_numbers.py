@@ -5,7 +5,7 @@ import pytest
 import SimpleITK as sitk
 from scipy import ndimage
 
-from pet_tfa import InputError, Reviewer, Scan, measure_lesions
+from pet_tfa import Estimate, InputError, Reviewer, Scan, measure_lesions
 from pet_tfa.measurement import measure_reference, standard_figures
 from pet_tfa.measurement.references import reference_at, reference_warnings
 from support.estimates import ball, centred_grid, estimate_from
@@ -99,3 +99,15 @@ def test_a_reference_that_a_lesion_reaches_into_draws_a_warning():
     estimate = estimate_from(GRID, ball(GRID, (0, 0, 0), 15), landmarks={"liver": [22, 0, 0]})
     warnings = reference_warnings(estimate, "liver", measure_reference(estimate, "liver"))
     assert "holds part of a lesion" in next(warnings)
+
+
+@pytest.mark.parametrize(
+    ("liver_at", "is_warned"), [([-50, 0, 0], True), ([0, 0, 0], False), ([0, 0, 900], False)]
+)
+def test_a_blood_pool_above_the_liver_draws_a_warning(liver_at, is_warned):
+    x_mm = GRID.to_lps(np.moveaxis(np.indices(GRID.shape), 0, -1))[..., 0]
+    scan = Scan(np.float32(np.select([x_mm < -25, x_mm > 25], [2.0, 2.4], 2.8)), GRID, True)
+    estimate = Estimate(scan, (), settings={"liver_at": liver_at})
+    pool = reference_at(scan, "blood_pool", (50, 0, 0))
+    told = " ".join(reference_warnings(estimate, "blood_pool", pool))
+    assert ("2.40, above the liver's 2.00" in told) if is_warned else not told

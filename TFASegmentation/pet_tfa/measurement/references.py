@@ -153,6 +153,20 @@ def reference_warnings(estimate: Estimate, name: str, reference: Reference | Non
             f"Uptake varies by {sd / mean:.0%} within the {words}. Check that it lies wholly in "
             f"{KINDS[name].tissue}."
         )
+    elif name == "blood_pool" and mean > (liver_suv := _liver_suv(estimate)):
+        yield (
+            f"The {words} has a mean SUV of {mean:.2f}, above the liver's {liver_suv:.2f}, which "
+            "is unusual. Check that it lies in the aorta, clear of heart, spine and tumor."
+        )
+
+
+def _liver_suv(estimate: Estimate) -> float:
+    """Infinite if it is not known."""
+    try:
+        liver = measure_liver(estimate)
+    except InputError:
+        return np.inf
+    return (liver and liver.suv_mean) or np.inf
 
 
 def missing_references(estimate: Estimate) -> dict[str, str]:
