@@ -86,11 +86,12 @@ def test_the_shipped_weights_record_the_stages_that_retraining_runs(name):
 
 def test_retraining_runs_every_stage_on_both_networks(tmp_path, small_stacks):
     small_stacks(2)
-    training = ("--retrain", "--steps", 3, "--training-images", 2)
+    training = ("--retrain", "--steps", 3, "--training-images", 2, "--width", 4)
     assert study("accuracy", tmp_path, "--images", 1, *training) == 0
     made = contestants.load_contestants(PRESETS["paper"], tmp_path / "weights")
     for model in made.models.values():
         assert [stage["patch"] for stage in model.card["training"]["stages"]] == [32, 64, None]
+        assert model.architecture.width == 4
         first = untrained_network(model.architecture)
         assert not torch.equal(model.network.layers[-1].bias, first.layers[-1].bias)
     assert not list(tmp_path.glob(".*"))
@@ -102,6 +103,8 @@ def test_retraining_runs_every_stage_on_both_networks(tmp_path, small_stacks):
         (("--scanner", "random"), "needs one scanner"),
         (("--fwhm-mm", 500), "fwhm_mm must be"),
         (("--steps", 5), "add --retrain"),
+        (("--width", 32), "add --retrain"),
+        (("--width", 32, "--retrain", "--scanner", "biograph-40"), "for the paper's scanner"),
         (("--weights", "nowhere"), "not the weights folder"),
         (("--images", 0), "whole number"),
     ],

@@ -27,6 +27,7 @@ def _add_slice_arguments(parser: argparse.ArgumentParser) -> None:
     add("--retrain", action="store_true", help="train the networks and tune the rivals anew")
     add("--steps", type=positive_integer, metavar="N", help="training steps of each network")
     add("--training-images", type=positive_integer, metavar="N", help="images to train on")
+    add("--width", type=positive_integer, metavar="N", help="first filters (16; the paper has 32)")
     add("--weights", type=Path, metavar="DIR", help="the weights folder of an earlier study")
     add("--cache", type=Path, metavar="DIR", help="keep simulated images here for later runs")
     add_scanner_options(parser, default=None)

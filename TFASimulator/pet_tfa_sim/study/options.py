@@ -39,6 +39,7 @@ class SliceOptions(Options):
         retrain: Train and tune even where weights exist.
         steps: Training steps of each network.
         training_images: Images to train on.
+        width: Filters in the first layer of networks that are trained from scratch.
         weights: A folder of weights that go before the shipped ones.
         cache: A folder that keeps simulated images for later runs.
     """
@@ -49,6 +50,7 @@ class SliceOptions(Options):
     training_images: int | None = None
     weights: Path | None = None
     cache: Path | None = None
+    width: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import shutil
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -67,10 +67,11 @@ def _train(
 ) -> Contestants:
     stages = resized(FINE_TUNING if start else FROM_SCRATCH, options)
     architecture = start.models[OURS].architecture if start else ARCHITECTURE
+    architecture = replace(architecture, width=options.width or architecture.width)
     networks = {method: untrained_network(architecture) for method in (OURS, U_NET)}
     for method, first in start.models.items() if start else ():
         networks[method].load_state_dict(first.network.state_dict())
-    origin = start and [model.sha256 for model in start.models.values()]
+    origin = [model.sha256 for model in start.models.values()] if start else options.width
     settings: Settings = {}
     for number, stage in enumerate(stages):
         part = part_of(progress, number, len(stages))
@@ -121,8 +122,10 @@ def stored_contestants(scanner: Scanner, options: SliceOptions) -> Contestants |
     """The user's or the shipped weights for a scanner, or None if new ones must be trained."""
     if options.retrain and options.weights and scanner == PRESETS["paper"]:
         _logger.warning(f"{options.weights} is not used: for this scanner, --retrain starts anew.")
+    if options.width and scanner != PRESETS["paper"]:
+        raise InputError("--width is for the paper's scanner. Others start from its networks.")
     stored = None if options.retrain else _stored(scanner, options)
-    if stored and (options.steps or options.training_images):
+    if stored and (options.steps or options.training_images or options.width):
         raise InputError("Trained networks exist for this scanner. To train anew, add --retrain.")
     return stored
 
