@@ -169,6 +169,10 @@ def dialog_text():
     return dialog and (dialog.text if dialog.inherits("QMessageBox") else dialog.windowTitle)
 
 
+def dialog_path():
+    return widget("fileNameEdit", qt.QApplication.activeModalWidget()).text
+
+
 def longest_freeze_s():
     """Since this was last asked."""
     longest, pulse["longest"] = pulse["longest"], 0.0

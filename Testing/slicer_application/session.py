@@ -159,7 +159,8 @@ class Session:
         """Type it into the open file dialog, and accept that."""
         self._focus()
         self.hands("key", "ctrl+a", "type", "--delay", 2, path)
-        self.settle()
+        self.wait_until(f"dialog_path() == {str(path)!r}")
+        time.sleep(0.5)  # The completer opens once a thread has listed the folder.
         if self.ask("qt.QApplication.activePopupWidget() is not None"):
             self.hands("key", "Escape")
             self.settle()

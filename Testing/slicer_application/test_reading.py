@@ -4,6 +4,7 @@ Each test ends by checking Slicer's log; see the fixture `user`.
 """
 
 import json
+import re
 
 import numpy as np
 import pydicom
@@ -45,6 +46,7 @@ def estimate(user, folder):
     if user.ask("lesions()"):  # The last patient's.
         user.choose("volume", user.ask("newest_pet()"))
     user.click("Estimate TFA")
+    assert user.ask("all(is_in_sight(widget(name)) for name in ('lesion_table', 'layout_button'))")
     user.click("PET/CT layout")
     assert_shown_on(user, listed(user)[1])
     for is_on in (True, False):
@@ -55,7 +57,7 @@ def estimate(user, folder):
 def work_on_the_mip(user):
     second = listed(user)[2]
     user.click_in("TFAMip", second["ras"])
-    assert user.ask("panel().ui.details_label.text").startswith("Lesion 2:")
+    assert re.match("Lesion 2[:,]", user.ask("panel().ui.details_label.text"))
     user.press("d")
     assert 2 not in listed(user)
 

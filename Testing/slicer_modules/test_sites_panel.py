@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import pytest
+import slicer
 import vtk
 from PySide6 import QtCore
 
@@ -90,13 +91,25 @@ def test_a_reference_is_automatic_until_it_is_moved_and_the_details_follow(
     application.wait_until(lambda: f"SUV 4 volume {total_ml:.1f} ml" in panel.ui.details_label.text)
 
 
+def test_the_liver_button_keeps_the_reference_until_a_click_moves_it(panel, logic, kidney, settle):
+    scan = logic.results.scan
+    markups.restore(scan, [], {"liver": LIVER_MM})
+    for clicks, wanted_mm in (([], LIVER_MM), ([(45, -40, 20)], [-45, 40, 20])):
+        scenes.click(panel.ui.place_liver_button, *clicks)
+        settle()
+        assert markups.points_mm(scan, "liver") == [pytest.approx(wanted_mm)]
+        assert logic.results.record.references_mm["liver"] == pytest.approx(wanted_mm)
+
+
 def test_a_tick_under_a_reference_draws_a_warning_and_spare_points_stay(logic, kidney):
     scan = logic.results.scan
     focus = next(lesion for lesion in logic.results.record.estimate.lesions if not lesion.included)
     middle = [(axis.start + axis.stop - 1) / 2 for axis in focus.region]
     inside = logic.results.record.estimate.scan.grid.to_lps(middle).tolist()
-    markups.own_markups(scan, "liver").AddControlPointWorld([0, 0, 0])
-    markups.own_markups(scan, "liver").AddControlPointWorld([-inside[0], -inside[1], inside[2]])
+    users = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode")
+    logic.parameters.set_reference("liver", users)
+    users.AddControlPointWorld([0, 0, 0])
+    users.AddControlPointWorld([-inside[0], -inside[1], inside[2]])
     finish(logic.update())
     markups.restore(scan, markups.prompts(scan), logic.results.record.references_mm)
     assert len(markups.points_mm(scan, "liver")) == 2

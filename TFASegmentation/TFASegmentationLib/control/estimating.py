@@ -95,6 +95,7 @@ def update(workspace: Workspace, results: Results, with_prompts: bool) -> Job[Re
             settings = device | {"model": last.review.model, "resolution_mm": given_mm}
             volume = results.estimated_volume()
             yield from _deepen_boxes(workspace, results, volume, last.suv_options, settings)
+        markups.drop_replaced_references(scan)
         steps = [step_to_json(step) for step in markups.prompts(scan)]
         prompts = {"steps": steps, "references": markups.references_mm(scan)}
     is_draft = not prompts and [edit.is_draft for edit in edits.values()] == [True]

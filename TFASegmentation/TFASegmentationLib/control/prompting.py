@@ -10,6 +10,7 @@ import slicer
 from pet_tfa.result import REFERENCES
 from pet_tfa.review.lattice import Lattice
 from pet_tfa.review.steps import BOX, Step, not_among
+from TFASegmentationLib.scene import space
 from TFASegmentationLib.scene.chosen import boxes, markups
 from TFASegmentationLib.scene.drawn import editor, segments
 from TFASegmentationLib.scene.drawn.results import Results
@@ -17,10 +18,13 @@ from TFASegmentationLib.scene.scan_state import OUTLINE_ROLES
 
 
 def place_points(results: Results, role: str) -> None:
-    """Each click adds a point until a right click; for a reference, one click replaces the last."""
-    node = markups.own_markups(results.scan, role)
-    if role in REFERENCES:
-        node.RemoveAllControlPoints()
+    """Each click adds a point until a right click.
+
+    For a reference, the views go to where it is, and it stays there unless the next click moves it.
+    """
+    scan, node = results.scan, markups.own_markups(results.scan, role)
+    if centre := markups.references_mm(scan).get(role):
+        space.jump_views(space.lps_to_world(scan.volume, centre))
     markups.start_placing(node, many=role not in REFERENCES)
 
 

@@ -17,6 +17,7 @@ from TFASegmentationLib.scene.drawn.colours import colour_of
 
 _NAME, _MTV, _SUV_MAX, _NOTES = range(4)
 _FEWEST_ROWS_SHOWN = 5
+_LONGEST_NOTE, _PADDING_PX = "threshold,", 10
 _HEADING_TIP = "Click to list its foci, and double-click to put them away."
 
 
@@ -37,10 +38,14 @@ class LesionTable:
         table.setColumnCount(len(LIST_TITLES))
         table.setHorizontalHeaderLabels(list(LIST_TITLES))
         table.horizontalHeader().setSectionResizeMode(_NAME, qt.QHeaderView.Stretch)
-        table.horizontalHeader().connect("sectionResized(int,int,int)", self._fit_rows)
+        self._refit = qt.QTimer(table)  # A column says that it is resized before it has its width.
+        self._refit.setSingleShot(True)
+        self._refit.connect("timeout()", self._fit_rows)
+        table.horizontalHeader().connect("sectionResized(int,int,int)", lambda: self._refit.start())
         for column in (_MTV, _SUV_MAX):
             table.resizeColumnToContents(column)
-        table.setColumnWidth(_NOTES, round(1.62 * table.columnWidth(_SUV_MAX)))
+        note_px = table.fontMetrics().boundingRect(_LONGEST_NOTE).width()
+        table.setColumnWidth(_NOTES, note_px + _PADDING_PX)
         table.visible = False
 
     def show(self, record: Record | None) -> None:

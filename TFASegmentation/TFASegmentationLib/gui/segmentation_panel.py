@@ -28,6 +28,7 @@ from TFASegmentationLib.scene.drawn.outlines import LISTED_ROLES
 from TFASegmentationLib.scene.scan_state import PROMPT_ROLES, ScanState
 
 _SEGMENTATION = "vtkMRMLSegmentationNode"
+_LAID_OUT_MS = 50
 _SECTIONS = ("input", "prompt", "advanced", "compare", "follow_up")
 
 
@@ -165,7 +166,13 @@ class SegmentationPanel(Panel):
         if self.parameters.reference("volume") and not self.logic.has_prompts:
             self.parameters["detect"] = True
         yield from self.logic.estimate()
+        qt.QTimer.singleShot(_LAID_OUT_MS, self._scroll_to_list)
         return ""
+
+    def _scroll_to_list(self) -> None:
+        """On a laptop the list starts at the panel's lower edge."""
+        for widget in (self.ui.totals_label, self.ui.layout_button):
+            self.ui.scroll_area.ensureWidgetVisible(widget, 0, 0)
 
     def _switch_to(self, volume: slicer.vtkMRMLScalarVolumeNode | None) -> None:
         self.say("")

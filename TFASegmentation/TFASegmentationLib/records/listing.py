@@ -55,6 +55,6 @@ def list_rows(record: Record) -> list[Row]:
         volume_ml, peak = sum(figures[key]["mtv_ml"] for key in ids), figures[ids[0]].get("suv_max")
         title, own = organ_title(*place), tuple(foci[key] for key in ids)
         name = f"{title} ({len(ids)})" if len(ids) > 1 else title
-        cells = [name, summary.number(volume_ml), summary.number(peak), "normal uptake"]
+        cells = [name, summary.number(volume_ml), summary.number(peak), "normal"]
         rows += [Row(own, cells, title, is_heading=True), *(row(one, title) for one in own)]
     return rows

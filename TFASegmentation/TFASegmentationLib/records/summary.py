@@ -181,8 +181,8 @@ def what_changed(last: Record, record: Record) -> str:
             parts.append(f"{lesion.title} added, {volume}{', unticked' * (not lesion.included)}")
         elif now[lesion.id]["mtv_ml"] != was[lesion.id]["mtv_ml"]:
             parts.append(f"{lesion.label} is now {volume}")
-        elif old.title != lesion.title:
-            parts.append(f"{old.label} is now called {lesion.title}")
+        elif old.label != lesion.label:
+            parts.append(f"{old.label} is now called {lesion.label}")
         elif (old.site, old.side) != (lesion.site, lesion.side):
             parts.append(f"{lesion.label}: {organ_title(lesion.site, lesion.side)}")
         elif old.included != lesion.included:
@@ -200,7 +200,7 @@ def what_changed(last: Record, record: Record) -> str:
 
 
 def totals(record: Record) -> str:
-    """One sentence on the ticked lesions."""
+    """One sentence on the ticked lesions, and one on the warnings, which may be out of sight."""
     lesions = record.estimate.lesions
     if not lesions:
         return "No tumor was found. If you see one, use Add and click on it."
@@ -210,4 +210,5 @@ def totals(record: Record) -> str:
     text += f"total MTV {number(sum(figures['mtv_ml'] for figures in ticked))} ml"
     if record.estimate.scan.is_suv:
         text += f", total TLG {number(sum(figures['tlg_g'] for figures in ticked))} g"
-    return f"{text}."
+    count = len(warnings(record))
+    return f"{text}." + f" See {count} warning{'s' * (count > 1)} below." * bool(count)

@@ -14,11 +14,12 @@ from TFASegmentationLib.scene.chosen import boxes
 from TFASegmentationLib.scene.scan_state import ScanState
 
 _POINT_ROLES = {TUMOR: "points", NOT_TUMOR: "not_points"}
+_REFERENCE_BLUE = (0.0, 0.4, 1.0)  # A warm colour is lost in the fusion.
 _NAME_AND_COLOUR = {
     "points": ("tumor points", (0.2, 1.0, 0.3)),
     "not_points": ("not-tumor points", (0.35, 0.65, 1.0)),
-    "liver": ("liver point", (0.75, 0.5, 0.25)),
-    "blood_pool": ("blood pool point", (0.9, 0.25, 0.25)),
+    "liver": ("liver point", _REFERENCE_BLUE),
+    "blood_pool": ("blood pool point", _REFERENCE_BLUE),
     "box": ("tumor box", (0.2, 1.0, 0.3)),
 }
 
@@ -39,7 +40,7 @@ def own_markups(scan: ScanState, role: str) -> slicer.vtkMRMLMarkupsNode:
         if role in REFERENCES:  # It is shown as wide as it is measured.
             display.SetUseGlyphScale(False)
             display.SetGlyphSize(KINDS[role].width_mm)
-            display.SetOpacity(0.5)
+            display.SetOpacity(0.7)
     return node
 
 
@@ -62,6 +63,14 @@ def points_mm(scan: ScanState, role: str) -> list[list[float]]:
 def references_mm(scan: ScanState) -> dict[str, list[float]]:
     """The centre of each reference that has a point: the last, if there are several."""
     return {name: points[-1] for name in REFERENCES if (points := points_mm(scan, name))}
+
+
+def drop_replaced_references(scan: ScanState) -> None:
+    """Leave only the point that counts in each reference's node, unless that is the user's."""
+    for node in map(scan.reference, REFERENCES):
+        if node in scan.linked_nodes(own_only=True):
+            for index in sorted(_placed(node, scan), reverse=True)[1:]:
+                node.RemoveNthControlPoint(index)
 
 
 def with_references(steps: Sequence[Step], references: Mapping[str, list[float]]) -> list[Step]:
