@@ -71,6 +71,14 @@ def test_noise_alone_lists_nothing_even_in_noisy_end_slices():
     assert find(values) == []
 
 
+@pytest.mark.parametrize(("z", "uptake", "rows"), [(0, 3, 0), (0, 12, 1), (50, 3, 1)])
+def test_in_an_end_slice_only_a_focus_that_stands_out_is_doubtful(z, uptake, rows):
+    values, _ = body()
+    values[z : z + 2, 30:33, 30:33] = uptake
+    speck = Block((slice(z, z + 2), slice(30, 33), slice(30, 33)), np.ones((2, 3, 3)))
+    assert len(find(values, [(speck, 0.3)])) == rows
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_clear_focus_that_scores_zero_is_shown_as_normal_uptake_with_a_usable_outline(seed):
     rng = np.random.default_rng(seed)
@@ -114,6 +122,22 @@ def test_the_doubtful_list_is_short_and_what_it_leaves_out_is_still_shown():
     assert ["normal-uptake" in f.flags for f in findings] == [False] * 4 + [True] * 26
     assert held(findings[0], lesions[-1]) > 0.5
     assert len(network.calls) == search.DOUBTFUL_BY_NETWORK
+
+
+def test_a_clear_spot_gets_a_place_in_the_doubtful_list_before_faint_ones_that_score_more():
+    wanted = [(site, 20, 5) for site in SITES[:120:30]] + [(SITES[140], 20, 30)]
+    values, lesions = body(*wanted)
+    findings = find(values, zip(lesions, (0.3, 0.3, 0.3, 0.3, 0.15), strict=True))
+    assert ["normal-uptake" in f.flags for f in findings] == [False] * 4 + [True]
+    assert held(findings[3], lesions[-1]) > 0.5
+
+
+def test_a_doubtful_focus_with_two_tops_is_one_row():
+    values, lesions = body(((50, 32, 29), 22, 12), ((50, 32, 34), 22, 12))
+    network = HalfMaximum(values, 0.9)
+    (finding,) = find(values, zip(lesions, (0.3, 0.3), strict=True), network)
+    assert len(network.calls) == 2
+    assert all(finding.block.at(top) > 0 for top in network.calls)
 
 
 def test_widespread_disease_is_outlined_whole_at_one_call_a_lesion():

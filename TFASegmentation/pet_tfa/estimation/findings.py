@@ -9,7 +9,7 @@ import numpy as np
 
 from pet_tfa.estimation.boundary.traits import Traits
 from pet_tfa.estimation.fraction_block import Block
-from pet_tfa.grid import common_region, enclosing
+from pet_tfa.grid import common_region
 
 SAME_LESION_SHARE = 0.5
 
@@ -24,11 +24,6 @@ class Finding:
     included: bool = True
     flags: tuple[str, ...] = ()
     traits: Traits | None = None
-
-
-def _union(a: Block, b: Block) -> Block:
-    region = enclosing([a.region, b.region])
-    return Block(region, np.maximum(a.over(region), b.over(region)))
 
 
 def disjoint(findings: Iterable[Finding]) -> list[Finding]:
@@ -56,7 +51,7 @@ def disjoint(findings: Iterable[Finding]) -> list[Finding]:
                     other.block.over(block.region) for other in kept if other is not earlier
                 )
                 free = Block(block.region, np.where(others > 0, np.float32(0), block.fraction))
-                kept[number] = replace(earlier, block=_union(earlier.block, free), traits=None)
+                kept[number] = replace(earlier, block=earlier.block.joined(free), traits=None)
                 break
             block = Block(block.region, np.where(theirs > 0, np.float32(0), block.fraction))
         else:

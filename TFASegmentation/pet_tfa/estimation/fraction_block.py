@@ -8,7 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.boundary.prompts import Index
-from pet_tfa.grid import Region, absolute, bounding_region, common_region, relative, voxel_region
+from pet_tfa.grid import (
+    Region,
+    absolute,
+    bounding_region,
+    common_region,
+    enclosing,
+    relative,
+    voxel_region,
+)
 from pet_tfa.result import FRACTION_TOLERANCE
 
 CORE_FRACTION = 0.3
@@ -43,6 +51,11 @@ class Block:
     def touches(self, index: Index, near: Region) -> bool:
         """Whether it holds some of a voxel, or its core lies in a block around that."""
         return self.at(index) > 0 or bool(self.over(near).max() >= CORE_FRACTION)
+
+    def joined(self, other: Block) -> Block:
+        """The larger of the two fractions in each voxel."""
+        region = enclosing([self.region, other.region])
+        return Block(region, np.maximum(self.over(region), other.over(region)))
 
     def trimmed(self) -> Block | None:
         """The smallest block with the same content, or None if that is nothing."""

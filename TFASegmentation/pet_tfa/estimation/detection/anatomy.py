@@ -11,7 +11,7 @@ import numpy as np
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import AORTA, HALVES, ORGANS
 from pet_tfa.grid import Grid
-from pet_tfa.sites import SITES
+from pet_tfa.sites import PAIRED, SITES
 
 SURE_SITE = 0.5
 SURE_REGION = 0.7
@@ -101,7 +101,7 @@ class Anatomy:
         organs["mediastinum"] += organs.pop(AORTA)
         organs = _for_tumor(organs) if is_tumor else organs
         site, side = _site(organs) if self.is_body else "", max(halves, key=halves.__getitem__)
-        off_midline = 1 - halves[""] if site == "kidney" else 1  # No kidney lies on the midline.
+        off_midline = 1 - halves[""] if site in PAIRED else 1  # Those never lie on the midline.
         is_sure = halves[side] >= SURE_SIDE * off_midline and self.has_sides
         return site, side if site and is_sure else ""
 

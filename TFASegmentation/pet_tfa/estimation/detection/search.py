@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pet_tfa.estimation.detection.foci import Focus, find_foci
 from pet_tfa.estimation.detection.outlines import Outliner
 from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap, score_map
 from pet_tfa.estimation.findings import Finding
+from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
 from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model
@@ -61,8 +61,13 @@ def reasons_to_doubt(scan: Scan) -> list[str]:
 
 
 def _ranked(foci: list[Focus], warn: Callable[[str], None]) -> list[Focus]:
-    """Likely foci keep their order, the brightest first, so a tumor is outlined from its peak."""
-    ranked = sorted(foci, key=lambda focus: -1 if focus.is_likely else -focus.confidence)
+    """Likely foci keep their order, the brightest first, so a tumor is outlined from its peak.
+
+    Of the others, a clear spot is worth a reader's look before a vague patch of the same score.
+    """
+    ranked = sorted(
+        foci, key=lambda one: -np.inf if one.is_likely else -one.confidence * one.contrast
+    )
     if len(ranked) > MOST_FOCI:
         warn(
             f"The scan has {len(ranked)} foci, and only the likeliest {MOST_FOCI} were outlined. "
@@ -72,6 +77,8 @@ def _ranked(foci: list[Focus], warn: Callable[[str], None]) -> list[Focus]:
 
 
 def _is_doubtful(focus: Focus, scores: ScoreMap) -> bool:
+    if not focus.stands_out and focus.tops[0, 0] in (0, len(scores.score) - 1):
+        return False  # The end slices are full of specks of noise.
     if scores.anatomy is None or not focus.stands_out:
         return focus.confidence >= LISTED_SCORE
     is_organ = scores.bright_organs[tuple(focus.tops[0])]
@@ -109,12 +116,13 @@ def find_lesions(
         if len(doubtful) < most_doubtful and _is_doubtful(focus, scores):
             is_small = focus.volume_ml <= LARGEST_DOUBTFUL_BY_NETWORK_ML
             worth_it = is_small and len(doubtful) < DOUBTFUL_BY_NETWORK
-            blocks = outliner.by_network(focus) if worth_it else outliner.by_threshold(focus)
-            doubtful += (excluded(b, flags=outliner.flags(b)) for b in blocks)
+            if parts := list((outliner.by_network if worth_it else outliner.by_threshold)(focus)):
+                flags = max(map(outliner.flags, parts))
+                doubtful.append(excluded(reduce(Block.joined, parts), flags=flags))
         elif focus.stands_out:
             normal += (excluded(b, flags=("normal-uptake",)) for b in outliner.by_threshold(focus))
     # Scores that differ only in the third decimal say nothing, so size breaks the tie.
     included.sort(key=lambda f: (-round(f.confidence or 0, 2), -f.block.fraction.sum()))
-    # The last doubtful focus may have given several outlines.
-    surplus = [replace(f, flags=(*f.flags, "normal-uptake")) for f in doubtful[most_doubtful:]]
-    return included + doubtful[:most_doubtful] + surplus + normal
+    doubtful.sort(key=lambda f: -(f.confidence or 0))
+    normal.sort(key=lambda f: -(f.confidence or 0))
+    return included + doubtful + normal
