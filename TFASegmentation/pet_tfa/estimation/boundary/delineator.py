@@ -25,7 +25,7 @@ from pet_tfa.estimation.fraction_block import CORE_FRACTION, Block
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
 from pet_tfa.grid import Region, absolute, bounding_region, common_region, grow_region, relative
 
-SMALLEST_WINDOW = 32
+SMALLEST_WINDOW, SMALLEST_WINDOW_OF_RELEASED = 24, 32
 CONTEXT_VOXELS = 6
 LARGEST_LESION_MM = 400.0
 BEYOND_SCAN_MM = 20.0
@@ -56,11 +56,11 @@ SPECK_SHARE = 0.05
 """In a box, pieces smaller than this share of the largest one are dropped."""
 
 
-def _window(region: Region) -> Region:
+def _window(region: Region, smallest: int) -> Region:
     """A block around ``region`` with context, whose sides the network can halve three times."""
     spans = []
     for axis in region:
-        size = max(SMALLEST_WINDOW, -(-(axis.stop - axis.start + 2 * CONTEXT_VOXELS) // 8) * 8)
+        size = max(smallest, -(-(axis.stop - axis.start + 2 * CONTEXT_VOXELS) // 8) * 8)
         start = (axis.start + axis.stop - size) // 2
         spans.append(slice(start, start + size))
     return tuple(spans)
@@ -120,7 +120,9 @@ class Delineator:
         self, region: Region, prompt: Prompt, plane: int, span: slice, every: int
     ) -> np.ndarray:
         """A span of the slices along one array axis, which comes first; every so many are seen."""
-        axes, window = (plane, *(axis for axis in range(3) if axis != plane)), _window(region)
+        smallest = SMALLEST_WINDOW if self.architecture.oriented else SMALLEST_WINDOW_OF_RELEASED
+        axes = (plane, *(axis for axis in range(3) if axis != plane))
+        window = _window(region, smallest)
         rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
         keep = (slice(None), *(relative(region, window)[axis] for axis in axes[1:]))
         slices = np.arange(region[plane].start, region[plane].stop)[span]
