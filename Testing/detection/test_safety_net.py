@@ -132,6 +132,12 @@ def test_a_clear_spot_gets_a_place_in_the_doubtful_list_before_faint_ones_that_s
     assert held(findings[3], lesions[-1]) > 0.5
 
 
+def test_a_faint_focus_for_which_the_doubtful_list_has_no_room_is_still_shown():
+    values, lesions = body(*((site, 20, 12) for site in SITES[:120:30]), (SITES[140], 20, 2.6))
+    *_, last = find(values, [(lesion, 0.3) for lesion in lesions])
+    assert "normal-uptake" in last.flags and held(last, lesions[-1]) > 0.3
+
+
 def test_a_doubtful_focus_with_two_tops_is_one_row():
     values, lesions = body(((50, 32, 29), 22, 12), ((50, 32, 34), 22, 12))
     network = HalfMaximum(values, 0.9)

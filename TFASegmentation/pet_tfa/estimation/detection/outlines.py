@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 import numpy as np
@@ -42,14 +42,11 @@ class Outliner:
         """Whether the focus's top lies in an outline that was made before."""
         return bool(self._covered[tuple(focus.tops[0])])
 
-    def each_by_network(self, foci: Sequence[Focus], threads: int) -> Iterator[list[Block]]:
-        """``by_network`` for each in turn. Several threads work ahead, and change no result."""
-        with ThreadPoolExecutor(threads) as pool:
-            for number, focus in enumerate(foci):
-                for later in foci[number : number + 2 * threads] if threads > 1 else ():
-                    if later not in self._begun and not self.is_covered(later):
-                        self._begun[later] = pool.submit(self._from_top, later, later.tops[0], True)
-                yield list(self.by_network(focus))
+    def begin(self, foci: Iterable[Focus], pool: Executor) -> None:
+        """Have other threads start on what ``by_network`` will be asked. It changes no result."""
+        for focus in foci:
+            if focus not in self._begun and not self.is_covered(focus):
+                self._begun[focus] = pool.submit(self._from_top, focus, focus.tops[0], True)
 
     def by_network(self, focus: Focus) -> Iterator[Block]:
         """The lesions in a focus. Where the network finds none, the threshold's outline."""

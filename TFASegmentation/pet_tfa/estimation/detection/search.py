@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
 
 import numpy as np
@@ -85,6 +86,10 @@ def _is_doubtful(focus: Focus, scores: ScoreMap) -> bool:
     return focus.confidence >= (DOUBTFUL_IN_ORGAN if is_organ else DOUBTFUL_ELSEWHERE)
 
 
+def _is_small(focus: Focus) -> bool:
+    return focus.volume_ml <= LARGEST_DOUBTFUL_BY_NETWORK_ML
+
+
 def find_lesions(
     delineator: Delineator,
     scores: ScoreMap,
@@ -101,25 +106,32 @@ def find_lesions(
     likely = [focus for focus in foci if focus.is_likely]
     included, doubtful, normal = list[Finding](), list[Finding](), list[Finding]()
     progress(0.3, "Outlining the lesions")
-    for number, lesions in enumerate(outliner.each_by_network(likely, threads)):
-        progress(0.3 + 0.6 * (number + 1) / len(likely), f"Outlined lesion {number + 1}")
-        confidence = likely[number].confidence
-        included += (Finding(b, "detector", confidence, flags=outliner.flags(b)) for b in lesions)
+    with ThreadPoolExecutor(threads) as pool:
+        ahead = 2 * threads if threads > 1 else 0
+        for number, focus in enumerate(likely):
+            outliner.begin(likely[number : number + ahead], pool)
+            for block in outliner.by_network(focus):
+                flags = outliner.flags(block)
+                included.append(Finding(block, "detector", focus.confidence, flags=flags))
+            progress(0.3 + 0.6 * (number + 1) / len(likely), f"Outlined lesion {number + 1}")
+        others = [focus for focus in foci[len(likely) :] if not outliner.is_covered(focus)]
+        head = [focus for focus in others if _is_doubtful(focus, scores)][:DOUBTFUL_BY_NETWORK]
+        outliner.begin(filter(_is_small, head[:ahead]), pool)
 
     most_doubtful = max(MOST_DOUBTFUL, int(DOUBTFUL_PER_INCLUDED * len(included)))
-    for focus in foci[len(likely) :]:
+    for focus in others:
         if outliner.is_covered(focus):
             continue
         excluded = partial(
             Finding, found_by="detector", confidence=focus.confidence, included=False
         )
-        if len(doubtful) < most_doubtful and _is_doubtful(focus, scores):
-            is_small = focus.volume_ml <= LARGEST_DOUBTFUL_BY_NETWORK_ML
-            worth_it = is_small and len(doubtful) < DOUBTFUL_BY_NETWORK
+        is_doubtful = _is_doubtful(focus, scores)
+        if is_doubtful and len(doubtful) < most_doubtful:
+            worth_it = _is_small(focus) and len(doubtful) < DOUBTFUL_BY_NETWORK
             if parts := list((outliner.by_network if worth_it else outliner.by_threshold)(focus)):
                 flags = max(map(outliner.flags, parts))
                 doubtful.append(excluded(reduce(Block.joined, parts), flags=flags))
-        elif focus.stands_out:
+        elif is_doubtful or focus.stands_out:
             normal += (excluded(b, flags=("normal-uptake",)) for b in outliner.by_threshold(focus))
     # Scores that differ only in the third decimal say nothing, so size breaks the tie.
     included.sort(key=lambda f: (-round(f.confidence or 0, 2), -f.block.fraction.sum()))
