@@ -1,5 +1,6 @@
 """For speed.py: the whole `tfa estimate` of any checkout, in a new process."""
 
+import compileall
 import json
 import os
 import statistics
@@ -34,6 +35,8 @@ def whole_command(scan, checkouts, repeats):
 
     The checkouts take turns, so that a change in the machine's load meets them alike.
     """
+    for checkout in checkouts:  # As pip does on installing.
+        compileall.compile_dir(checkout / "TFASegmentation" / "pet_tfa", quiet=1)
     turns = [[_run(scan, checkout) for checkout in checkouts] for _ in range(repeats)]
     return [
         {

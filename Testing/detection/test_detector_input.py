@@ -3,6 +3,8 @@ import pytest
 from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import RISE_GAIN, STEPS_PER_LOG, detector_inputs
+from pet_tfa.estimation.detection.hills import peaks_among
+from pet_tfa.gaussian import neighbour_mean
 
 
 @pytest.mark.parametrize("reach", [2, 3, 5])
@@ -22,3 +24,11 @@ def test_a_ball_rises_above_its_shell_and_a_tube_does_not():
     uptake[9:12, 9:12, 4:7] = uptake[:, 9:12, 20:23] = 10
     rise = detector_inputs(uptake, [3])[2]
     assert rise[10, 10, 5] > 5 and rise[10, 10, 21] == 0
+
+
+@pytest.mark.parametrize("shape", [(9, 8, 7), (1, 5, 2)])
+def test_neighbour_means_and_peaks_are_those_of_scipy_s_filters(shape):
+    values = np.random.default_rng(0).integers(0, 9, shape).astype(np.float32)
+    assert neighbour_mean(values) == pytest.approx(ndimage.uniform_filter(values, 3), abs=1e-5)
+    is_peak, candidates = values == ndimage.maximum_filter(values, 3), values != 7
+    assert np.array_equal(peaks_among(values, candidates), np.argwhere(is_peak & candidates))

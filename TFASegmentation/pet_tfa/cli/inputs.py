@@ -11,6 +11,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pet_tfa.cli import options
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pet_tfa.scan import Scan
 
 _SMALL_FILE_BYTES = 2_000_000
+_NEEDED_LATER = ("pet_tfa.review", "pet_tfa.writing.report", "skimage.morphology")
 
 
 @contextmanager
@@ -42,8 +44,12 @@ def read_inputs(
         wait_for_scan = work.enter_context(forked(get_scan)) if is_early and is_dicom else get_scan
         if is_early:
             with ThreadPoolExecutor(1) as pool:
-                wait_for_scan = pool.submit(wait_for_scan).result
+                reading = pool.submit(wait_for_scan)
                 _load_networks(args)
+                for name in _NEEDED_LATER:
+                    if not reading.done():
+                        import_module(name)
+            wait_for_scan = reading.result
         scan = wait_for_scan()
 
         from pet_tfa.writing.compression import made_ahead

@@ -191,7 +191,8 @@ def _covered(scan: Scan, name: str, at_mm: Sequence[float]) -> tuple[Region, np.
     )
     region = tuple(map(slice, low, high))
     fine = grid.crop(region).refine(_SPLITS)
-    inside = kind.holds(fine.to_lps(np.moveaxis(np.indices(fine.shape), 0, -1)) - at_mm)
+    steps = zip(np.indices(fine.shape, sparse=True), fine.affine[:3, :3].T, strict=True)
+    inside = kind.holds(sum((i[..., None] * mm for i, mm in steps), fine.affine[:3, 3] - at_mm))
     if inside.sum() * fine.voxel_ml < _LEAST_SCANNED_SHARE * kind.volume_ml:
         point = ", ".join(f"{mm:g}" for mm in at_mm)
         raise InputError(

@@ -107,30 +107,25 @@ def _threshold_volume(
 
 def _connected(values: np.ndarray, lesion: Lesion, least: float) -> tuple[Region, np.ndarray]:
     """The lesion's parts above a threshold, looked for in ever wider blocks until they end."""
-    margin = 4
+    tight, margin = lesion.region, 4
     while True:
-        region = grow_region(lesion.region, margin, values.shape)
+        region = grow_region(tight, margin, values.shape)
         part = _touching(values[region] >= np.float64(least), lesion, region)
-        goes_on = any(
-            part.take(face, axis).any()
-            for axis, (span, size) in enumerate(zip(region, values.shape, strict=True))
-            for face, is_open in ((0, span.start > 0), (-1, span.stop < size))
-            if is_open
-        )
-        if not goes_on:
-            used = bounding_region(part)
-            tight = enclosing([lesion.region, absolute(used, region)]) if used else lesion.region
+        if used := bounding_region(part):
+            tight = enclosing([tight, absolute(used, region)])
+        if enclosing([grow_region(tight, 1, values.shape), region]) == region:
             return tight, part[relative(tight, region)]
-        margin *= 3
+        margin *= 2
 
 
 def _touching(mask: np.ndarray, lesion: Lesion, region: Region) -> np.ndarray:
     from scipy.ndimage import label
 
-    labels, count = label(mask, _NEIGHBOURS)
-    is_touched = np.zeros(count + 1, bool)
-    is_touched[labels[relative(lesion.region, region)][lesion_core(lesion)]] = True
-    return is_touched[labels] & mask
+    labels, touching = label(mask, _NEIGHBOURS)[0], np.zeros_like(mask)
+    touched = np.unique(labels[relative(lesion.region, region)][lesion_core(lesion)])
+    for part in touched[touched > 0]:  # Indexing by the labels would copy them as 64-bit numbers.
+        touching |= labels == part
+    return touching
 
 
 def _markers(estimate: Estimate, region: Region) -> np.ndarray:

@@ -130,9 +130,9 @@ def write_with_image(
         noted = replace(estimate, warnings=tuple(dict.fromkeys(warnings)))
         record = summary(noted, measure_lesions(estimate), names, anatomy)
         files["lesions.csv"] = [lesion_table(record)]
-        files["report.html"] = _later(lambda: report_bytes(estimate, record, anatomy))
         files["result.json"] = [f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()]
-        folder.replace(files)
+        report = _later(lambda: report_bytes(estimate, record, anatomy))
+        folder.replace({"report.html": report, **files})  # The slowest is begun first.
     return folder.path
 
 

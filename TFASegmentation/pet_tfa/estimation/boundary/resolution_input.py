@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.boundary.prompts import Index, Slab
 from pet_tfa.estimation.detection.detector_input import average_into, body_level
+from pet_tfa.estimation.detection.hills import peaks_among
 
 CUBE_VOXELS = 16
 SEARCH_MM = 7.0
@@ -35,7 +36,7 @@ def reading_places(
     around = ndimage.uniform_filter(coarse, 5, mode="nearest")
     rise = (coarse - around) / (around + level)
     rise[[0, -1]] = 0  # The end slices of a scan are its noisiest.
-    peaks = np.argwhere((rise > max(WEAKEST_SHARE * rise.max(), 0.02)) & _is_peak(rise))
+    peaks = peaks_among(rise, rise > max(WEAKEST_SHARE * rise.max(), 0.02))
     clearest = peaks[np.argsort(-rise[tuple(peaks.T)], kind="stable")[:foci]]
     tissue = np.argwhere(around > TISSUE_LEVEL * level)
     picks = ((np.arange(spread) + 0.5) / max(spread, 1) * len(tissue)).astype(int)
@@ -43,10 +44,6 @@ def reading_places(
     voxels = np.minimum((cells + 0.5) * ratios, np.array(values.shape) - 1).astype(int)
     places = [tuple(voxel) for voxel in voxels.tolist()]
     return places[: len(clearest)], places[len(clearest) :]
-
-
-def _is_peak(values: np.ndarray) -> np.ndarray:
-    return values == ndimage.maximum_filter(values, 3)
 
 
 def cube_at(values: np.ndarray, index: Index, side: int = CUBE_VOXELS) -> np.ndarray:

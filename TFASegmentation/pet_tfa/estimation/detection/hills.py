@@ -30,6 +30,15 @@ class Hills:
     labels: np.ndarray
 
 
+def peaks_among(values: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """The voxels of a mask, a row each, that none of their 26 neighbours is higher than."""
+    peaks, last = np.argwhere(candidates), np.array(values.shape) - 1
+    for step in np.ndindex(3, 3, 3):
+        neighbours = np.clip(peaks + step - 1, 0, last)
+        peaks = peaks[values[tuple(peaks.T)] >= values[tuple(neighbours.T)]]
+    return peaks
+
+
 def _followed(pointers: np.ndarray) -> np.ndarray:
     """Where each chain of pointers ends."""
     while not np.array_equal(further := pointers[pointers], pointers):

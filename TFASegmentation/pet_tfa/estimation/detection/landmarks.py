@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from pet_tfa.estimation.boundary.prompts import around
 from pet_tfa.estimation.detection.anatomy import SURE_SITE, Anatomy
 from pet_tfa.estimation.detection.detector_input import COARSE_MM
 from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap
@@ -96,8 +97,8 @@ def _blood_pool(scores: ScoreMap, anatomy: Anatomy) -> Found:
     cells = [(z, *ndimage.center_of_mass(weights[z])) for z in np.flatnonzero(is_seen)]
     points_mm = anatomy.grid.to_lps(cells)
     voxels = scores.grid.to_index(points_mm).T
-    near_tumor = ndimage.maximum_filter(scores.score >= LISTED_SCORE, 5)
-    is_clear = ~ndimage.map_coordinates(near_tumor, voxels, order=0, mode="nearest")
+    near = (around(tuple(at), 2, scores.score.shape) for at in (voxels.T + 0.5).astype(int))
+    is_clear = np.array([scores.score[region].max(initial=0) < LISTED_SCORE for region in near])
     if not is_clear.any():
         return "lesions lie all along the descending aorta"
     sureness = chance.max((1, 2))[is_seen]

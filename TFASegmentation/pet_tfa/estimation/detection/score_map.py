@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import softmax
 
 from pet_tfa.estimation.detection.anatomy import Anatomy
@@ -18,8 +17,10 @@ from pet_tfa.estimation.detection.detector_input import (
     detector_inputs,
     tissue_level,
 )
+from pet_tfa.estimation.detection.hills import peaks_among
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
+from pet_tfa.gaussian import neighbour_mean
 from pet_tfa.grid import Grid, Region, bounding_region, grow_region, voxel_region
 from pet_tfa.measurement.levels import upsample
 
@@ -53,14 +54,13 @@ class ScoreMap:
     @cached_property
     def calm_uptake(self) -> np.ndarray:
         """``uptake``, averaged over each voxel's neighbours."""
-        return ndimage.uniform_filter(self.uptake, 3)
+        return neighbour_mean(self.uptake)
 
     @cached_property
     def normal_peaks(self) -> np.ndarray:
         """The coarse voxels, a row each, at which bright uptake peaks that is no tumor."""
         calm = self.calm_uptake
-        is_normal = (calm > BRIGHT) & (self.score < LISTED_SCORE)
-        return np.argwhere(is_normal & (calm == ndimage.maximum_filter(calm, 3)))
+        return peaks_among(calm, (calm > BRIGHT) & (self.score < LISTED_SCORE))
 
     @cached_property
     def bright_organs(self) -> np.ndarray:
@@ -127,7 +127,7 @@ def score_map(
     if not (level := tissue_level(uptake)):
         return ScoreMap(score, uptake, ratios, coarse)
     uptake /= level
-    body = bounding_region(ndimage.uniform_filter(uptake, 3) > 0.3) or bounding_region(uptake)
+    body = bounding_region(neighbour_mean(uptake) > 0.3) or bounding_region(uptake)
     assert body is not None
     body = grow_region(body, 3, uptake.shape)
     shape = uptake[body].shape

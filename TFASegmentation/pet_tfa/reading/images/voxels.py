@@ -12,6 +12,8 @@ from pet_tfa.reading.images.storage import Storage
 from pet_tfa.reading.paths import truncated
 
 _PIECE_BYTES = 1 << 22
+_PACKED_BYTES = 1 << 20
+"""After each piece a thread waits 5 ms for the interpreter, if another is busy importing."""
 
 
 def read_voxels(storage: Storage, count: int, stored: np.dtype, wanted: np.dtype) -> np.ndarray:
@@ -59,7 +61,7 @@ def _pieces(stream: BinaryIO, storage: Storage) -> Iterator[bytes]:
     if storage.encoding == "raw":
         yield from iter(lambda: stream.read(_PIECE_BYTES), b"")
         return
-    packed = stream.read(1 << 16)
+    packed = stream.read(_PACKED_BYTES)
     while True:  # Parallel compressors write several gzip members in a row.
         inflater = zlib.decompressobj(32 + zlib.MAX_WBITS)
         while not inflater.eof:
@@ -67,7 +69,9 @@ def _pieces(stream: BinaryIO, storage: Storage) -> Iterator[bytes]:
             if not piece and not packed:
                 raise EOFError
             yield piece
-            packed = inflater.unconsumed_tail or (b"" if inflater.eof else stream.read(1 << 16))
+            packed = inflater.unconsumed_tail or (
+                b"" if inflater.eof else stream.read(_PACKED_BYTES)
+            )
         packed = inflater.unused_data + stream.read(2)
         if not packed.startswith(b"\x1f\x8b"):
             return
