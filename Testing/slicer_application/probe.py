@@ -135,6 +135,10 @@ def chosen(role):
     return panel().parameters.reference(role).GetName()
 
 
+def points(role):
+    return slicer.util.arrayFromMarkupsControlPoints(panel().parameters.reference(role)).tolist()
+
+
 def hidden_outlines():
     nodes = filter(None, map(panel().parameters.reference, ("contours", "left_out")))
     return [

@@ -22,10 +22,9 @@ PATIENCE_S = 180
 _TROUBLE = re.compile(r"^\[(WARNING|CRITICAL|ERROR|FATAL)\]|Traceback|Unable to find subject hier")
 _SLICERS_OWN = re.compile(
     r"/DICOMLib/|DICOMScalarVolumePlugin|ImageSeriesReader|gdcm| de is: |\(unknown:0\) -\s*$"
-    r"|W: processing PET image|vtkTransformPolyDataFilter.* No input data"
+    r"|W: processing PET image"
 )
-"""What it says without us: of uneven slices, private DICOM elements, a PET's thumbnail, and under
-VTK 9.3 of a brush stroke that some view does not cut."""
+"""What it says without us: of uneven slices, private DICOM elements and a PET's thumbnail."""
 
 
 class Session:

@@ -79,6 +79,23 @@ def work_on_the_mip(user):
     assert listed(user)[2] == second
 
 
+def correct_a_site_and_move_the_liver(user):
+    user.click_row(0)
+    user.click("Site")
+    user.hands("key", "Up", "Up", "Up", "Return")
+    user.settle()
+    assert "bone" in user.ask("panel().ui.lesion_table.item(0, 0).text()")
+
+    (automatic,) = user.ask("points('liver')")
+    user.click("Liver")
+    assert user.ask("slice_centre('TFAAxial')") == pytest.approx(automatic, abs=1)
+    assert pixels_in(user, "TFAAxial", (0.2, 0.45, 0.8)) > 30
+    user.click_in("TFAAxial", moved := np.add(automatic, (0, -25, 0)).tolist())
+    assert user.ask("points('liver')") == [pytest.approx(moved, abs=3)]
+    assert "Liver: SUV" in user.ask("panel().ui.units_label.text")
+    user.click_row(0)
+
+
 def paint_undo_and_redo(user):
     user.click("Edit")
     user.click("Paint")
@@ -139,6 +156,7 @@ def test_two_patients_are_read_from_import_to_quit(user, tmp_path):
     estimate(user, first)
     paint_undo_and_redo(user)
     work_on_the_mip(user)
+    correct_a_site_and_move_the_liver(user)
     rename_while_busy(user)
     export(user, tmp_path / "first results", "First")
     save_and_reopen(user, tmp_path / "scene.mrb")
