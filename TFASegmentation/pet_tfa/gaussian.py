@@ -19,23 +19,19 @@ def blur(values: np.ndarray, fwhm_mm: ArrayLike, spacing_mm: np.ndarray) -> np.n
         if sigma >= NARROWEST_SAMPLED_SIGMA:
             blurred = ndimage.gaussian_filter1d(blurred, sigma, axis, mode="nearest", truncate=3.5)
         elif sigma > 0:
-            blurred = _three_taps(blurred, axis, float(sigma**2 / 2))
+            taps = [sigma**2 / 2, 1 - sigma**2, sigma**2 / 2]
+            blurred = ndimage.correlate1d(blurred, taps, axis, mode="nearest")
     return blurred
 
 
 def neighbour_mean(values: np.ndarray) -> np.ndarray:
-    """The mean over 3 x 3 x 3 float voxels. The edge voxels repeat."""
+    """The mean over 3 x 3 x 3 voxels; the edge voxels repeat. scipy's is several times slower."""
     for axis in range(3):
-        values = _three_taps(values, axis, 1 / 3)
-    return values
-
-
-def _three_taps(values: np.ndarray, axis: int, side: float) -> np.ndarray:
-    """Several times as fast as scipy's filters, which copy each line."""
-    values = values.swapaxes(0, axis)
-    mixed, shared = values * (1 - 2 * side), values * side
-    mixed[1:] += shared[:-1]
-    mixed[:-1] += shared[1:]
-    mixed[0] += shared[0]
-    mixed[-1] += shared[-1]
-    return mixed.swapaxes(0, axis)
+        single = values.swapaxes(0, axis)
+        total = single.copy("K")
+        total[1:] += single[:-1]
+        total[:-1] += single[1:]
+        total[0] += single[0]
+        total[-1] += single[-1]
+        values = total.swapaxes(0, axis)
+    return values / 27
