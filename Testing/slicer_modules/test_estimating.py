@@ -13,6 +13,7 @@ from pet_tfa.errors import InputError
 from slicer_rig import dicom, mrml
 from support import slicer_scenes as scenes
 from support.slicer_scenes import BIG, SMALL
+from TFASegmentationLib.control import estimating
 from TFASegmentationLib.process.jobs import finish
 
 
@@ -21,6 +22,26 @@ def estimate(logic, volume, points=None, box=None):
     logic.parameters.set_reference("points", points)
     logic.parameters.set_reference("box", box)
     return finish(logic.estimate())
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+def test_segments_that_are_drawn_in_steps_are_all_there_even_after_cancel(
+    logic, monkeypatch, is_cancelled
+):
+    monkeypatch.setattr(estimating, "_SEGMENTS_AT_ONCE", 1)
+    logic.choose_volume(scenes.add_pet())
+    logic.parameters.set_reference("points", scenes.add_points(BIG[0], SMALL[0]))
+
+    def drawn():
+        keys = logic.parameters.reference("contours").GetSegmentation().GetSegmentIDs()
+        return [key for key in keys if key.startswith("mtv")]
+
+    job = logic.estimate()
+    while not logic.results.record:
+        next(job)
+    assert drawn() == ["mtv-1"]
+    job.close() if is_cancelled else finish(job)
+    assert drawn() == ["mtv-1", "mtv-2"] and not logic.pending
 
 
 def warp(shift_mm):

@@ -20,6 +20,7 @@ from TFASegmentationLib.scene.chosen import boxes, markups
 from TFASegmentationLib.scene.drawn.outlines import Edit
 from TFASegmentationLib.scene.drawn.results import Results
 
+_SEGMENTS_AT_ONCE = 12
 _SCALED = (
     "The volume's transform changes sizes. Volumes are those of the scan as it was acquired, not "
     "as it is shown."
@@ -55,10 +56,28 @@ def estimate(workspace: Workspace, results: Results) -> Job[Record]:
     record = Record.from_json(reply)
     is_scaled = bool(abs(space.volume_ratio(node, volume.grid) - 1) > 0.01)
     record = record.revised(choices.warned(record.estimate, _SCALED, is_scaled))
-    results.replace(record)
-    if markups.references_mm(scan) == references:  # The user has moved none meanwhile.
-        markups.restore(scan, markups.prompts(scan), record.references_mm)
+    yield from _show_in_steps(results, record, references)
     return record
+
+
+def _show_in_steps(results: Results, record: Record, references_then: object) -> Job[None]:
+    """Slicer takes a while over each new segment. Cancelling here draws the rest at once."""
+    scan = results.scan
+    with space.one_render():
+        results.replace(record, _SEGMENTS_AT_ONCE)
+        text = scan.text("record")
+        try:
+            yield 1.0, "Drawing"
+            while results.holds(text) and results.outlines.lacks_any(record.estimate):
+                results.outlines.draw(record.estimate, {}, _SEGMENTS_AT_ONCE)
+                yield 1.0, "Drawing"
+        finally:
+            if results.holds(text):
+                results.outlines.draw(record.estimate, {})
+                results.follow_volume()
+                if markups.references_mm(scan) == references_then:  # The user has moved none.
+                    markups.restore(scan, markups.prompts(scan), record.references_mm)
+    results.check_unchanged(text)
 
 
 def pending(results: Results) -> str:

@@ -177,8 +177,8 @@ class ReviewSection:
         self._panel.start(job())
 
     def _edit(self, ids: list[int]) -> None:
-        self._logic.edit(ids[0])
         with space.one_render():  # Each step takes a while, and the window goes on between them.
+            self._logic.edit(ids[0])
             slicer.app.processEvents()
             slicer.util.selectModule(editor.MODULE_NAME)
             slicer.app.processEvents()

@@ -69,7 +69,7 @@ class SceneFollower:
     def end_editing(self) -> None:
         """Put the draft away, once its last stroke has been taken in."""
         self._done_with = self._logic.results.scan.reference("draft")
-        self.follow_now()
+        self._follow_soon()  # The window is drawn first.
 
     def go_on_editing(self) -> None:
         """Take back ``end_editing``, if it has not been carried out."""

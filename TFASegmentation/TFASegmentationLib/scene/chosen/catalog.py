@@ -89,15 +89,11 @@ def strangers(pet: slicer.vtkMRMLScalarVolumeNode) -> list[slicer.vtkMRMLScalarV
     def is_stranger(node: slicer.vtkMRMLScalarVolumeNode) -> bool:
         other, kind = header(node).get("PatientID"), modality(node)
         is_coarse = not kind and min(node.GetSpacing()) >= _FINEST_PET_MM
-        return (
-            node in theirs
-            or kind == "PT"
-            or is_coarse
-            or bool(patient and other and other != patient)
-        )
+        return kind == "PT" or is_coarse or bool(patient and other and other != patient)
 
     own = pet, ScanState(pet).reference("ct")
-    return [node for node in images() if node not in own and is_stranger(node)]
+    # ``theirs`` comes first: without headers, a CT's modality takes a pass over its voxels.
+    return [n for n in images() if n not in own and (n in theirs or is_stranger(n))]
 
 
 def shown_in_place_of(pet: slicer.vtkMRMLScalarVolumeNode) -> slicer.vtkMRMLScalarVolumeNode | None:

@@ -51,10 +51,13 @@ def show(scan: ScanState, top: float) -> None:
     if (node := register()) is None:
         return
     if not is_shown():
+        for tag in (*_PLANES, mip.VIEW_NAME):
+            _add_view(tag)
+            slicer.app.processEvents()  # Each step takes a while, and the window goes on between.
         with space.one_render():
             node.SetViewArrangement(LAYOUT_ID)
             slicer.app.processEvents()  # New views get their size, and are sent to 0 mm.
-        slicer.app.processEvents()  # Each step takes a while, and the window goes on between them.
+        slicer.app.processEvents()
     with space.one_render():
         layers.colour(scan)
         for logic in _slice_logics():
@@ -69,6 +72,22 @@ def show(scan: ScanState, top: float) -> None:
         mip.set_window(scan.volume, top)
         slicer.app.processEvents()
     slicer.app.processEvents()
+
+
+def _add_view(tag: str) -> None:
+    """Slicer would make all the views that a layout lacks in one go."""
+    kind = "vtkMRMLSliceNode" if tag in _PLANES else "vtkMRMLViewNode"
+    if slicer.mrmlScene.GetSingletonNode(tag, kind) is None:
+        node = slicer.mrmlScene.CreateNodeByClass(kind)
+        node.UnRegister(None)
+        node.SetName(tag)
+        node.SetLayoutName(tag)
+        node.SetLayoutLabel(tag[3] if tag in _PLANES else "MIP")
+        if tag in _PLANES:
+            node.SetLayoutColor([part / 255 for part in bytes.fromhex(_PLANES[tag][1:])])
+            node.SetDefaultOrientation(tag[3:])
+            node.SetOrientation(tag[3:])
+        slicer.mrmlScene.AddNode(node)
 
 
 def fit_views() -> None:

@@ -78,8 +78,13 @@ class Outlines:
         self._scan, self._checked = scan, {} if checked is None else checked
         self._drawn: dict[str, dict[str, Any]] = json.loads(scan.text("drawn") or "{}")
 
-    def draw(self, estimate: Estimate, as_edited: Mapping[int, Edit]) -> None:
-        """Show an estimate. The segments of ``as_edited`` stay as the user has painted them."""
+    def draw(
+        self, estimate: Estimate, as_edited: Mapping[int, Edit], most_added: float = np.inf
+    ) -> None:
+        """Show an estimate. The segments of ``as_edited`` stay as the user has painted them.
+
+        Lesions that have no segment yet wait for the next call, but for the first ``most_added``.
+        """
         lattice = Lattice.of(estimate.scan.grid)
         for role, is_ticked in (("contours", True), ("left_out", False)):
             lesions = [lesion for lesion in estimate.lesions if lesion.included == is_ticked]
@@ -92,6 +97,8 @@ class Outlines:
                     self._draw_levels(node, present, lesions, lattice)
                 for lesion in lesions:
                     segment = present.pop(segment_id(lesion.id), None)
+                    if segment is None and (most_added := most_added - 1) < 0:
+                        continue
                     edit = as_edited.get(lesion.id)
                     own = edit if edit and not edit.is_draft else None
                     self._draw_lesion(node, segment_id(lesion.id), segment, lesion, lattice, own)
@@ -101,6 +108,11 @@ class Outlines:
                 self._scan.remove_own_node(role)
         self._follow_with_draft(estimate, lattice, as_edited)
         self._store()
+
+    def lacks_any(self, estimate: Estimate) -> bool:
+        """Whether a lesion has no segment."""
+        drawn = {each.lesion_id for each in self._lesion_segments(LISTED_ROLES)}
+        return any(lesion.id not in drawn for lesion in estimate.lesions)
 
     def open_draft(self, lesion: Lesion, grid: Grid) -> None:
         """Make the copy of a lesion's contour that is to be painted, in place of any other."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -72,6 +73,11 @@ class Results:
             raise InputError("The PET volume has changed since it was estimated. Estimate again.")
         return volume
 
+    def holds(self, record_text: str) -> bool:
+        """Whether the scan is still there, with this record."""
+        scan = self.scan
+        return slicer.mrmlScene.IsNodePresent(scan.volume) and scan.text("record") == record_text
+
     def check_unchanged(self, record_text: str) -> None:
         """At the end of a job, refuse its outcome if the record is no longer this one."""
         if not slicer.mrmlScene.IsNodePresent(self.scan.volume):
@@ -94,21 +100,26 @@ class Results:
         (first, last), text = self.memory.painted, self.scan.text("record")
         return _parsed(first if last == text else text)
 
-    def replace(self, record: Record) -> None:
-        """Keep a new estimate of the scan."""
+    def replace(self, record: Record, most_added: float = math.inf) -> None:
+        """Keep a new estimate of the scan. See ``Outlines.draw`` for ``most_added``."""
         if (last := self.record) and not last.volume_grid.matches(record.volume_grid):
             self.scan.set_text("record", "")  # Undo would show it in the wrong place.
             self.memory.past.clear()
             self.memory.future.clear()
-        self.update(record)
+        self.update(record, None, most_added)
 
-    def update(self, record: Record, as_edited: Mapping[int, Edit] | None = None) -> None:
+    def update(
+        self,
+        record: Record,
+        as_edited: Mapping[int, Edit] | None = None,
+        most_added: float = math.inf,
+    ) -> None:
         """Keep a record and show it, as one step for undo."""
         last, text = self.scan.text("record"), json.dumps(record.to_json())
         if last and last != text:
             self.memory.past.append(last)
             self.memory.future.clear()
-        self._show(text, as_edited)
+        self._show(text, as_edited, most_added)
 
     def note(self, record: Record) -> None:
         """Keep a record that looks the same as the last, which is no step for undo."""
@@ -170,7 +181,9 @@ class Results:
             for node in self.scan.linked_nodes(own_only=True):
                 space.share_transform(node, volume)
 
-    def _show(self, text: str, as_edited: Mapping[int, Edit] | None = None) -> None:
+    def _show(
+        self, text: str, as_edited: Mapping[int, Edit] | None = None, most_added: float = math.inf
+    ) -> None:
         """Scores and changes would be out of date, so they go."""
         scan, record = self.scan, _parsed(text)
         with space.one_render(), slicer.util.NodeModify(scan.node):
@@ -182,7 +195,7 @@ class Results:
                     later.remove_own_node("change_table")
             fraction = scan.own_node("map", "vtkMRMLScalarVolumeNode", "TFA fraction")
             volumes.write_lesions(fraction, record.estimate.included, record.estimate.scan.grid)
-            self.outlines.draw(record.estimate, as_edited or {})
+            self.outlines.draw(record.estimate, as_edited or {}, most_added)
             self._write_table("lesion_table", "TFA lesions", summary.stored_rows(record))
             self.follow_volume()
 
