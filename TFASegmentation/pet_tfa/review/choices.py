@@ -95,18 +95,24 @@ def renamed(estimate: Estimate, lesion_id: int, name: str) -> Estimate:
 
 
 def deleted(estimate: Estimate, ids: Collection[int]) -> Estimate:
-    """The lesions go, and so do the points and boxes that no other lesion has come from."""
+    """The lesions go, and so do the points and boxes that no other lesion has come from.
+
+    One also stays if it cleared the place that another lesion has since taken.
+    """
     review, targets = review_of(estimate), tuple(map(estimate.lesion, ids))
     kept = [lesion for lesion in estimate.lesions if lesion not in targets]
     needed, steps = {lesion.id for lesion in kept}, list[Step]()
     meant = list(targets)
     for step in reversed(review.steps):
-        if is_needed := any(lesion.id in needed for lesion in step.after):
+        made_room = step.kind in PROMPT_KINDS and any(
+            shapes.shared(gone, one) for gone in step.before for one in kept
+        )
+        if is_needed := made_room or any(lesion.id in needed for lesion in step.after):
             needed |= {lesion.id for lesion in step.before}
         if is_needed or not step.after or step.kind not in PROMPT_KINDS:
             steps.insert(0, step)
         else:  # What the prompt took the place of would come back without it.
-            meant += [one for one in step.before if not any(shapes.shared(one, k) for k in kept)]
+            meant += step.before
     steps.append(Step(DELETE, before=targets, meant=tuple(meant)))
     ticks = {key: tick for key, tick in review.ticks.items() if key not in ids}
     return revised(estimate, kept, replace(review, steps=tuple(steps), ticks=ticks))
