@@ -279,18 +279,19 @@ class SegmentationLogic:
         return cases.list_cases(self._workspace, folder)
 
     def open_case(
-        self, folder: str | Path, listing: str | Path | None = None, *, discard: bool = False
+        self,
+        folder: str | Path,
+        listing: str | Path | None = None,
+        *,
+        discard: bool = False,
+        following: str | Path | None = None,
     ) -> Job[list[str]]:
         """Put a result's PET, CT and lesions in place of the open case's. Returns any warnings.
 
         That is refused while something is ``unsaved``, unless it is to be discarded. ``listing``
-        is the folder of the batch that the panel goes through.
+        is the folder of the batch that the panel goes through. ``following`` is read ahead.
         """
-        return cases.open_folder(self._workspace, folder, listing, discard)
-
-    def read_ahead(self, folder: str | Path) -> None:
-        """Have the worker read the case that comes next. Returns at once."""
-        cases.read_ahead(self._workspace, folder)
+        return cases.open_folder(self._workspace, folder, listing, discard, following)
 
     @property
     def unsaved(self) -> str:

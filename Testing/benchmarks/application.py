@@ -94,6 +94,8 @@ def time_cases(user, body):
     for number in range(1, CASES):
         is_hurried = number % 5 == 0
         time.sleep(0 if is_hurried else 3)  # The next case is read while this one is looked at.
+        if not is_hurried:  # While it is read, the worker holds its CT.
+            memories.append(memory_mb(user))
         user.ask("longest_freeze_s()")
         start = time.monotonic()
         user.hands("key", "n")
@@ -102,7 +104,6 @@ def time_cases(user, body):
         times.append((is_hurried, time.monotonic() - start))
         freezes.append(user.ask("longest_freeze_s()"))
         assert user.ask("hidden_outlines()") == []
-        memories.append(memory_mb(user))
     for title, wanted in (("after 3 s", False), ("at once", True)):
         each = [seconds for is_hurried, seconds in times if is_hurried == wanted]
         print(f"The next case, {title}: {min(each):.2f} to {max(each):.2f} s")

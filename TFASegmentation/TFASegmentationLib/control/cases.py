@@ -42,13 +42,15 @@ def unsaved(workspace: Workspace) -> str:
 
 
 def open_folder(
-    workspace: Workspace, folder: str | Path, listing: str | Path | None, discard: bool
+    workspace: Workspace,
+    folder: str | Path,
+    listing: str | Path | None,
+    discard: bool,
+    following: str | Path | None,
 ) -> Job[list[str]]:
     folder = Path(folder).resolve()
     given_up = _progress(workspace) if discard else None
-    reply = yield from workspace.worker.ask(
-        "open_case", {}, folder=str(folder), also_in=open_case.places_in_database(folder)
-    )
+    reply = yield from workspace.worker.ask("open_case", {}, **_whereabouts(folder))
     if _progress(workspace) != given_up and (loss := unsaved(workspace)):
         raise InputError(f"{loss} Save it, or discard them.")
     pet, ct = (
@@ -56,6 +58,8 @@ def open_folder(
         for key in ("pet", "ct")
     )
     record = Record.from_json(reply["record"])
+    if following:  # The worker has nothing else to do while the views are filled.
+        workspace.worker.tell("read_ahead", None, **_whereabouts(Path(following).resolve()))
 
     case = OpenCase(str(folder), str(Path(listing or folder).resolve()), reply["stamp"])
     with space.one_render():
@@ -63,6 +67,10 @@ def open_folder(
             _exchange(workspace, case, record, pet, ct)
         yield from viewing.frame(workspace)
     return reply["warnings"]
+
+
+def _whereabouts(folder: Path) -> dict[str, Any]:
+    return {"folder": str(folder), "also_in": open_case.places_in_database(folder)}
 
 
 def _exchange(
@@ -91,14 +99,6 @@ def _exchange(
     viewing.show_scan(parameters)
 
 
-def read_ahead(workspace: Workspace, folder: str | Path) -> None:
-    """Have the worker get ready for a click in the open case, and read the next."""
-    workspace.warm_up()
-    folder = Path(folder).resolve()
-    also_in = open_case.places_in_database(folder)
-    workspace.worker.tell("read_ahead", None, folder=str(folder), also_in=also_in)
-
-
 def save(workspace: Workspace) -> Job[list[str]]:
     if not ((scan := open_case.current()) and (case := OpenCase.of(scan))):
         raise InputError("No case is open. Open a result folder first, or use Export.")
@@ -106,9 +106,8 @@ def save(workspace: Workspace) -> Job[list[str]]:
     results.estimated_volume()
     record = yield from estimating.update(workspace, results, with_prompts=True)
     ct, warnings = reporting.chosen_ct(results)
-    also_in = open_case.places_in_database(Path(case.folder))
     reply = yield from workspace.ask_about(
-        results, "save_case", {}, folder=case.folder, stamp=case.stamp, ct=ct, also_in=also_in
+        results, "save_case", {}, stamp=case.stamp, ct=ct, **_whereabouts(Path(case.folder))
     )
     results.note(record.revised(signed_off(record.estimate)))
     replace(case, stamp=reply["stamp"]).store(scan)

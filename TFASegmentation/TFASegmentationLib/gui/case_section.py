@@ -104,8 +104,10 @@ class CaseSection:
         for each in self._cases:
             if each["folder"] == folder and each["state"] == "failed":
                 return f"{each['name']} has failed: {each['message']}"
-        warnings = yield from self._logic.open_case(folder, self._listing, discard=True)
-        self._logic.read_ahead(self._following(folder) or folder)
+        warnings = yield from self._logic.open_case(
+            folder, self._listing, discard=True, following=self._following(folder)
+        )
+        self._logic.warm_up()
         return "\n".join(warnings)
 
     def _following(self, folder: str) -> str | None:

@@ -45,9 +45,13 @@ class Actions:
     def __init__(self, folder: Path, progress: Progress) -> None:
         self._folder, self._progress = folder, progress
         self._scans = ScanCache(folder, progress)
+        self._used: tuple[str, str] | None = None
 
     def load_model(self, model: str, device: str) -> None:
         """Load a model, and use it once: the first use is the slow one."""
+        if self._used == (model, device):
+            return
+        self._used = model, device
         grid = Grid.axial((16, 16, 16), 4.0)
         squares = ((np.indices(grid.shape, np.float32) - 8) ** 2).sum(axis=0)
         blob = Scan(1 + 9 * np.exp(-squares / 8), grid, is_suv=True)
