@@ -73,7 +73,8 @@ def _show_in_steps(results: Results, record: Record, references_then: object) ->
                 yield 1.0, "Drawing"
         finally:
             if results.holds(text):
-                results.outlines.draw(record.estimate, {})
+                if results.outlines.lacks_any(record.estimate):
+                    results.outlines.draw(record.estimate, {})
                 results.follow_volume()
                 if markups.references_mm(scan) == references_then:  # The user has moved none.
                     markups.restore(scan, markups.prompts(scan), record.references_mm)

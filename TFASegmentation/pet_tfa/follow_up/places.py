@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from pet_tfa.estimation.detection.hills import peaks_among
 from pet_tfa.grid import Grid, Region, grow_region
 from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.result import Lesion
@@ -122,7 +123,7 @@ def _foci(
     values = patch.values
     detail = values - ndimage.gaussian_filter(values, 2 * _SMOOTHING_MM / patch.grid.spacing_mm)
     near = patch.free & (patch.distance_mm <= reach_mm)
-    peaks = np.argwhere(near & (values == ndimage.maximum_filter(values, 3)) & (detail > 0))
+    peaks = peaks_among(values, near & (detail > 0))
     for peak in map(tuple, peaks[np.argsort(-detail[tuple(peaks.T)], kind="stable")[:10]]):
         radius_mm = np.linalg.norm(patch.points_mm - patch.points_mm[peak], axis=-1)
         shell = patch.free & (radius_mm > shell_mm[0]) & (radius_mm < shell_mm[1])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.boundary.splitting import TOUCHING_MM
+from pet_tfa.estimation.detection.hills import peaks_among
 from pet_tfa.estimation.finder import Finder
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import grow_region, voxel_region
@@ -140,7 +141,7 @@ def _seeds(
         is_deep = depth_mm >= _CENTRAL_DEPTH * depth_mm.max()
         if not is_deep[click]:
             return [grid.to_lps(ndimage.maximum_position(depth_mm)).tolist()]
-        tops = np.argwhere(is_deep & (uptake == ndimage.maximum_filter(uptake, 3)))
+        tops = peaks_among(uptake, is_deep)
         away_mm = np.linalg.norm((tops - click) * grid.spacing_mm, axis=1)
         lobes = sorted(tops[away_mm > _LOBE_DEPTHS * depth_mm.max()], key=lambda top: -uptake[*top])
         return [grid.to_lps(top).tolist() for top in lobes[:1]]

@@ -82,7 +82,7 @@ class Results:
         """At the end of a job, refuse its outcome if the record is no longer this one."""
         if not slicer.mrmlScene.IsNodePresent(self.scan.volume):
             raise InputError("The volume was removed while it was being worked on.")
-        if self.scan.text("record") != record_text:
+        if not self.holds(record_text):
             raise InputError("The lesions were changed while a job ran on them. Run it again.")
 
     @property

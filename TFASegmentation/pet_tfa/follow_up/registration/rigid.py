@@ -6,6 +6,7 @@ import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 
+from pet_tfa.estimation.detection.hills import peaks_among
 from pet_tfa.follow_up.registration.body_image import BodyImage
 
 LEAST_OVERLAP = 0.2
@@ -67,7 +68,7 @@ def _best_shifts(fixed: BodyImage, moving: BodyImage) -> list[np.ndarray]:
     ]
     shared = np.fft.irfftn(spectra[0] * spectra[1], correlation.shape, (0, 1, 2))
     merit = _merit(correlation, shared / fixed.body.sum())
-    peaks = np.argwhere((merit == ndimage.maximum_filter(merit, 3)) & (merit > merit.max() / 2))
+    peaks = peaks_among(merit, merit > merit.max() / 2)
     shifts = []
     for peak in peaks[np.argsort(-merit[tuple(peaks.T)], kind="stable")[:_STARTS]]:
         shift = np.eye(4)
