@@ -210,7 +210,7 @@ class LearnedMethod:
         tumor, so that a lesion in a warm organ stays a lesion.
         """
         scores = self._prepared.scores(self._detector, self.runner)
-        lesion, voxel_ml = delineator.at_click(index), self._volume.grid.voxel_ml
+        lesion, voxel_ml = delineator.at_uptake(index), self._volume.grid.voxel_ml
         clear = lesion if lesion and prompt_checks.has_edge(self._traits(lesion)) else None
         if clear and not prompt_checks.may_be_in_mass(clear, scores, voxel_ml):
             return clear

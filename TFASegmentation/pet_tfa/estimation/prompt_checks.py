@@ -26,7 +26,6 @@ UNSEEN_MM = 80.0
 
 EVEN_BAND = 1.25
 EVEN_SHARE = 0.6
-USUAL_LIVER_SUV = 3.2
 MILDEST_TUMOR_SUV = 4.5
 MILDEST_TUMOR_LEVELS = 7.0
 """Where SUV is unknown, this multiple of the body's median uptake stands for that SUV."""
@@ -55,8 +54,8 @@ CUT_SHARE = 0.05
 class OrganGuard:
     """Stops a lesion from growing through a liver or a muscle, and remembers that it did.
 
-    Such an organ is large, evenly and mildly avid, and no tumor to the detector, unless its SUV is
-    a usual liver's. A lesion must look so in all these ways, which a large sarcoma seldom does.
+    Such an organ is large, evenly and mildly avid, and no tumor to the detector. A lesion must
+    look so in all these ways, which a large sarcoma seldom does.
 
     Attributes:
         organ_level: The uptake of the last organ met, in the scan's units.
@@ -76,8 +75,7 @@ class OrganGuard:
         level = float(np.median(self.values[lesion.region][core]))
         relative = float(np.median(self.scores.uptake[cells][core]))
         is_mild = level < MILDEST_TUMOR_SUV if self.is_suv else relative < MILDEST_TUMOR_LEVELS
-        is_detected = self.scores.score[cells][core].mean() >= TUMOR_SCORE
-        if not is_mild or (is_detected and not (self.is_suv and level < USUAL_LIVER_SUV)):
+        if not is_mild or self.scores.score[cells][core].mean() >= TUMOR_SCORE:
             return True
         calm = self.scores.calm_uptake
         even = (calm > relative / EVEN_BAND) & (calm < relative * EVEN_BAND)

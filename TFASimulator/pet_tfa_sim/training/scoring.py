@@ -40,7 +40,8 @@ def _from_click(delineator: Delineator, truth: np.ndarray, core: Region) -> list
     """The lesion at the point deepest inside the tumor."""
     depth = ndimage.distance_transform_edt(np.pad(truth[core] >= 0.5, 1), delineator.spacing_mm)
     deepest = np.unravel_index((depth[1:-1, 1:-1, 1:-1] + truth[core]).argmax(), truth[core].shape)
-    block = delineator.at_click(tuple(int(i + a.start) for i, a in zip(deepest, core, strict=True)))
+    index = tuple(int(i + axis.start) for i, axis in zip(deepest, core, strict=True))
+    block = delineator.at_uptake(index)
     return [block] if block else []
 
 

@@ -30,7 +30,6 @@ CONTEXT_VOXELS = 6
 LARGEST_LESION_MM = 400.0
 BEYOND_SCAN_MM = 20.0
 MAX_RESEEDS = 4
-RIM_REACHES_MM = (20.0, 50.0)
 SLICES_AT_ONCE = 64
 VOXELS_IN_FULL = 250_000
 """In a larger region the network sees only some of the slices, and the rest are interpolated."""
@@ -43,10 +42,6 @@ NOTHING = 0.01
 
 FIRM_FRACTION = 0.6
 """Parts that are joined only by lower fractions than this are separate lesions to a click."""
-
-SURE_FRACTION = 0.8
-HOTTER_RIM = 1.5
-"""A lesion that is nowhere sure may be a ripple in a necrotic core, if a rim is so much hotter."""
 
 SMALL_ML = 15.0
 BOX_MARGIN_MM = 8.0
@@ -91,6 +86,11 @@ class Delineator:
     refusal: Refusal | None = None
     most_voxels: int = VOXELS_IN_FULL
 
+    @property
+    def _is_released(self) -> bool:
+        """A model of 0.1.0 or 0.2.0 gives what it gave: every slice, in a wider window, unboxed."""
+        return not self.architecture.oriented
+
     def fractions(self, region: Region, prompt: Prompt, wanted: Region | None = None) -> Block:
         """The estimate over a region: slice by slice, with the planes' log-odds averaged.
 
@@ -109,7 +109,7 @@ class Delineator:
                 span = open_part[plane] if every == 1 else slice(None)
                 log_odds[span] = self._log_odds(region, prompt, plane, span, every)
             total += np.moveaxis(log_odds, 0, plane)
-            if self.architecture.oriented:  # Older models give what they gave.
+            if not self._is_released:
                 open_part = bounding_region(total > seen * logit(NOTHING))
         block = Block(region, expit(total / len(self.architecture.planes)))
         if self.refusal is not None:
@@ -120,7 +120,7 @@ class Delineator:
         self, region: Region, prompt: Prompt, plane: int, span: slice, every: int
     ) -> np.ndarray:
         """A span of the slices along one array axis, which comes first; every so many are seen."""
-        smallest = SMALLEST_WINDOW if self.architecture.oriented else SMALLEST_WINDOW_OF_RELEASED
+        smallest = SMALLEST_WINDOW_OF_RELEASED if self._is_released else SMALLEST_WINDOW
         axes = (plane, *(axis for axis in range(3) if axis != plane))
         window = _window(region, smallest)
         rows, columns = (np.arange(window[axis].start, window[axis].stop) for axis in axes[1:])
@@ -158,26 +158,6 @@ class Delineator:
         pieces = [piece for piece in pieces if piece.fraction.max() >= 0.5]
         return [p for p in pieces if p.fraction.sum() >= SPECK_SHARE * pieces[0].fraction.sum()]
 
-    def at_click(self, index: Index) -> Block | None:
-        """The lesion at a voxel, if there is one.
-
-        A click in a necrotic core has no uptake to start from. Hot places ever further away are
-        then tried, and a lesion counts only if it holds the click.
-        """
-        first = self.at_uptake(index)
-        if first is not None and first.fraction.max() >= SURE_FRACTION:
-            return first
-        floor = HOTTER_RIM * click_prompt(self.values, index, self.spacing_mm).reference
-        for reach_mm in RIM_REACHES_MM:
-            near = around(index, reach_mm / self.spacing_mm, self.values.shape)
-            rim = peak_prompt(self.values, near, self.spacing_mm)
-            assert rim.seed is not None
-            if first is not None and rim.reference < floor:
-                continue
-            if (lesion := self.at_uptake(rim.seed)) and lesion.at(index) >= 0.5:
-                return lesion
-        return first
-
     def at_uptake(self, index: Index, extent: Region | None = None) -> Block | None:
         """The lesion whose uptake is at a voxel, if there is one.
 
@@ -210,7 +190,7 @@ class Delineator:
         From a click alone, a small lesion in warm tissue comes out too small. The box does without
         the axial plane, which hardly sees the blur of breathing.
         """
-        if lesion is None or not self.architecture.oriented:  # Older models give what they gave.
+        if lesion is None or self._is_released:
             return lesion
         if lesion.fraction.sum() * self.spacing_mm.prod() > 1000 * SMALL_ML:
             return lesion

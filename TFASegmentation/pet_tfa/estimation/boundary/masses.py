@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pet_tfa.estimation.boundary.delineator import BOX_MARGIN_MM, LARGEST_LESION_MM, Delineator
-from pet_tfa.estimation.boundary.prompts import CLICK_REACH_MM, Index, around
+from pet_tfa.estimation.boundary.prompts import Index, around
 from pet_tfa.estimation.detection.detector_input import average_into, cells_of
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import grow_region, voxel_region
@@ -43,7 +43,7 @@ def _rough_outline(delineator: Delineator, index: Index) -> Block | None:
 def mass_at(delineator: Delineator, index: Index) -> Block | None:
     """The mass around a voxel, estimated at full size in a box around its rough outline."""
     shape, spacing_mm = delineator.values.shape, delineator.spacing_mm
-    near = around(index, np.round(CLICK_REACH_MM / spacing_mm), shape)
+    near = around(index, np.round(CELL_MM / spacing_mm), shape)
     rough = _rough_outline(delineator, index)
     if rough is None or not rough.over(near).any() or not delineator.is_plausible(rough):
         return None
