@@ -16,17 +16,17 @@ def traits(*spheres):
     return traits_of(whole.trimmed(), scan.values, scan.grid.spacing_mm, 6.0)
 
 
-def test_an_even_ball_has_its_diameter_and_neither_misfit_nor_lobes():
+def test_an_even_ball_has_its_diameter_and_is_neither_uneven_nor_lobed():
     ball = traits(BALL)
     assert ball.diameter_mm == pytest.approx(36, rel=0.01)
-    assert ball.misfit < 0.01 and ball.lobing < 0.01
+    assert ball.unevenness < 0.01 and ball.lobing < 0.01
 
 
-def test_a_cold_core_is_a_misfit_and_no_lobe():
+def test_a_cold_core_is_uneven_and_no_lobe():
     necrotic = traits(BALL, ((4, 0, 0), 22, 1.0))
-    assert necrotic.misfit > 0.05 and necrotic.lobing < 0.01
+    assert necrotic.unevenness > 0.05 and necrotic.lobing < 0.01
 
 
-def test_three_even_balls_are_lobed_and_no_misfit():
+def test_three_even_balls_are_lobed_and_not_uneven():
     lobed = traits(*((centre, 24, 8.0) for centre in ((-18, 0, 0), (18, 0, 0), (0, 26, 0))))
-    assert lobed.lobing > 0.1 and lobed.misfit < 0.01
+    assert lobed.lobing > 0.1 and lobed.unevenness < 0.01

@@ -204,6 +204,18 @@ def test_calibrated_intervals_cover_nine_in_ten_of_small_and_of_large_tumors():
     assert calibrate(new[:18]) == {}
 
 
+def test_each_end_of_an_interval_follows_its_own_errors():
+    rng, scores = np.random.default_rng(0), []
+    for score in scored_tumors(2000, rng):  # Only the small ones can be far too large.
+        error = rng.normal()
+        error *= 0.1 if error > 0 else 5 / score.traits.diameter_mm
+        scores.append(replace(score, true_ml=np.exp(error)))
+    table = calibrate(scores)["click"]
+    for diameter_mm in (12, 40):
+        limits = mtv_limits(table, replace(scores[0].traits, diameter_mm=diameter_mm))
+        assert np.log(limits) == pytest.approx([-1.645 * 5 / diameter_mm, 0.1645], rel=0.2)
+
+
 def test_merged_lesions_do_not_widen_the_intervals_of_the_others():
     plain = list(scored_tumors(200, np.random.default_rng(0)))
     merged = [replace(score, true_ml=0.2, merged=True) for score in plain[:40]]

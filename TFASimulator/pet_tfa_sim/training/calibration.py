@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,15 @@ from scipy import optimize
 from pet_tfa.estimation.boundary.intervals import COVERAGE, predictors
 from pet_tfa_sim.training.scoring import PROMPTS, TumorScore
 
-FEWEST_TUMORS = round(2 / (1 - COVERAGE)) - 1
+TAIL = (1 - COVERAGE) / 2
+FEWEST_TUMORS = round(1 / TAIL) - 1
 FOLDS = 5
 
 SHRINKAGE = 4.0
 """Pulls the traits' weights to zero, so that a small cohort gives nearly one width for all."""
+
+ROUNDING, QUANTILE_WEIGHT = 0.05, 2.0
+"""Of the corner of the quantile loss, and that loss against the shrinkage."""
 
 MERGED_RATIO = 1.5
 """A flagged lesion this much too large did merge. The flag warns of that, not the interval."""
@@ -25,28 +30,53 @@ MERGED_RATIO = 1.5
 def _spread_weights(inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Log-linear spread by the likelihood of a Student's t, so a few wild errors do not rule it."""
 
-    def cost(weights: np.ndarray) -> float:
-        log_spread = inputs @ weights
-        misfit = log_spread + 2.5 * np.log1p((errors * np.exp(-log_spread)) ** 2 / 4)
-        return misfit.sum() + SHRINKAGE * (weights[1:] ** 2).sum()
+    def misfit(log_spread: np.ndarray) -> np.ndarray:
+        return log_spread + 2.5 * np.log1p((errors * np.exp(-log_spread)) ** 2 / 4)
 
     start = np.r_[np.log(np.median(np.abs(errors)) + 1e-3), np.zeros(inputs.shape[1] - 1)]
-    return optimize.minimize(cost, start, method="L-BFGS-B", bounds=[(-7, 7)] * len(start)).x
+    return _fitted(misfit, inputs, start)
+
+
+def _side_weights(inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """A row for each end, by quantile regression: a leak and a missed rim show in other ways."""
+    both = _spread_weights(inputs, errors)
+    usual = np.exp(inputs @ both)
+
+    def misfit(sign: int, log_end: np.ndarray) -> np.ndarray:
+        beyond = (sign * errors - np.exp(log_end)) / usual
+        return (np.logaddexp(0, beyond / ROUNDING) * ROUNDING - TAIL * beyond) * QUANTILE_WEIGHT
+
+    return np.array([_fitted(partial(misfit, sign), inputs, both) for sign in (-1, 1)])
+
+
+def _fitted(
+    misfit: Callable[[np.ndarray], np.ndarray], inputs: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """The weights of least ``misfit``, which gives a cost for each tumor from its own spread."""
+
+    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logs, shrunk = inputs @ weights, np.r_[0, weights[1:]]
+        slopes = (misfit(logs + 1e-5) - misfit(logs - 1e-5)) / 2e-5
+        total = misfit(logs).sum() + SHRINKAGE * shrunk @ shrunk
+        return total, slopes @ inputs + 2 * SHRINKAGE * shrunk
+
+    bounds = [(-7, 7)] * len(start)
+    return optimize.minimize(cost, start, method="L-BFGS-B", jac=True, bounds=bounds).x
 
 
 def _table(inputs: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
-    """Each error is scaled by a spread that was fitted without it; then take order statistics."""
-    scaled, folds = np.empty_like(errors), np.arange(len(errors)) % FOLDS
+    """Each error is scaled by spreads that were fitted without it; then take order statistics."""
+    scaled, folds = np.empty((2, len(errors))), np.arange(len(errors)) % FOLDS
     for fold in range(FOLDS):
         out = folds == fold
-        weights = _spread_weights(inputs[~out], errors[~out])
-        scaled[out] = errors[out] * np.exp(-inputs[out] @ weights)
+        weights = _side_weights(inputs[~out], errors[~out])
+        scaled[:, out] = errors[out] * np.exp(-weights @ inputs[out].T)
     scaled.sort()
-    outside = math.floor((len(scaled) + 1) * (1 - COVERAGE) / 2 + 1e-9)
+    outside = math.floor((len(errors) + 1) * TAIL + 1e-9)
     return {
-        "weights": _spread_weights(inputs, errors).tolist(),
-        "low": float(scaled[outside - 1]),
-        "high": float(scaled[-outside]),
+        "weights": _side_weights(inputs, errors).tolist(),
+        "low": float(scaled[0, outside - 1]),
+        "high": float(scaled[1, -outside]),
         "tumors": len(errors),
     }
 

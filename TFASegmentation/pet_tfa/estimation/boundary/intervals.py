@@ -1,7 +1,7 @@
 """The 90% interval of a lesion's volume, from a model's calibration on held-out tumors.
 
-The error ln(true / estimated volume) has a spread that is log-linear in the lesion's traits.
-The calibration holds those weights, and the 5% and 95% quantiles of the error over its spread.
+The error ln(true / estimated volume) has a spread to each side that is log-linear in the lesion's
+traits. The calibration holds those weights, and the 5% and 95% quantiles of error over spread.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def predictors(traits: Traits) -> np.ndarray:
         np.clip(traits.noise / 0.1, 0.2, 6),
         np.clip(traits.resolution_mm / 6, 0.35, 2.5),
         np.clip(traits.voxel_mm / 3.5, 0.4, 2),
-        np.clip(traits.misfit / 0.05, 0.2, 6),
+        np.clip(traits.unevenness / 0.1, 0.2, 10),
         np.clip((traits.lobing + 0.03) / 0.1, 0.3, 5),
     )
     return np.r_[1, np.log(ratios)]
@@ -44,8 +44,8 @@ def mtv_limits(calibration: Mapping[str, Any], traits: Traits) -> tuple[float, f
             for end in ("low", "high")
         )
     else:
-        weights = calibration["weights"]  # Earlier models have fewer.
-        spread = np.exp(predictors(traits)[: len(weights)] @ weights)
-        errors = spread * np.array([calibration["low"], calibration["high"]])
+        weights = np.atleast_2d(calibration["weights"])  # Format 2 has fewer, for both sides alike.
+        spreads = np.exp(weights @ predictors(traits)[: weights.shape[1]])
+        errors = spreads * np.array([calibration["low"], calibration["high"]])
         low, high = np.exp(np.clip(errors, -np.log(WIDEST_FACTOR), np.log(WIDEST_FACTOR)))
     return min(float(low), 1), max(float(high), 1)

@@ -33,7 +33,7 @@ class Traits:
         noise: ``relative_noise`` in and around it.
         resolution_mm: The image's effective FWHM.
         voxel_mm: The side of a cube with a voxel's volume.
-        misfit: How far the image is from that of an even lesion of this shape, over its height.
+        unevenness: The spread of its uptake above the background, over the mean of that.
         lobing: The share of it that lies outside the ellipsoid with its volume and proportions.
     """
 
@@ -44,7 +44,7 @@ class Traits:
     noise: float
     resolution_mm: float
     voxel_mm: float
-    misfit: float = 0.0
+    unevenness: float = 0.0
     lobing: float = 0.0
 
 
@@ -56,17 +56,14 @@ def relative_noise(values: np.ndarray) -> float:
     return float(np.median(np.abs(values[tissue] / local[tissue] - 1))) if tissue.any() else 0.0
 
 
-def _misfit(
-    fraction: np.ndarray, uptake: np.ndarray, spacing_mm: np.ndarray, resolution_mm: float
+def _unevenness(
+    fraction: np.ndarray, excess: np.ndarray, spacing_mm: np.ndarray, resolution_mm: float
 ) -> float:
-    """The RMS residual of image = height x blurred fractions + background, with noise calmed."""
-    model = blur(fraction, np.hypot(resolution_mm, CALMING_MM), spacing_mm)
-    near = model > 0.01 * model.max()
-    model, image = model[near], blur(uptake, CALMING_MM, spacing_mm)[near]
-    design = np.column_stack([model, np.ones_like(model)])
-    height, background = np.linalg.lstsq(design, image, rcond=None)[0]
-    residual = np.sqrt(np.mean((image - height * model - background) ** 2))
-    return float(min(residual / max(height * model.max(), 1e-30), 1))
+    """Each core voxel's ``excess`` over the background is corrected for blur, with noise calmed."""
+    core = fraction >= min(0.5, fraction.max())
+    recovered = blur(fraction, np.hypot(resolution_mm, CALMING_MM), spacing_mm)[core]
+    heights = blur(excess, CALMING_MM, spacing_mm)[core] / np.maximum(recovered, 0.05)
+    return float(min(heights.std() / max(heights.mean(), 1e-30), 1))
 
 
 def _lobing(fraction: np.ndarray) -> float:
@@ -99,7 +96,7 @@ def traits_of(
         noise=relative_noise(uptake),
         resolution_mm=resolution_mm,
         voxel_mm=voxel_mm,
-        misfit=_misfit(fraction, uptake, spacing_mm, resolution_mm),
+        unevenness=_unevenness(fraction, uptake - float(around[0]), spacing_mm, resolution_mm),
         lobing=_lobing(lesion.fraction),
     )
 
