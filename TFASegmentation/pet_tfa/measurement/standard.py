@@ -121,10 +121,12 @@ def _connected(values: np.ndarray, lesion: Lesion, least: float) -> tuple[Region
 def _touching(mask: np.ndarray, lesion: Lesion, region: Region) -> np.ndarray:
     from scipy.ndimage import label
 
-    labels, touching = label(mask, _NEIGHBOURS)[0], np.zeros_like(mask)
-    touched = np.unique(labels[relative(lesion.region, region)][lesion_core(lesion)])
-    for part in touched[touched > 0]:  # Indexing by the labels would copy them as 64-bit numbers.
-        touching |= labels == part
+    core, touching = np.zeros(mask.shape, bool), np.zeros(mask.shape, bool)
+    core[relative(lesion.region, region)] = lesion_core(lesion)
+    if used := bounding_region(mask):  # A wide block is mostly air, and labels take 4 bytes each.
+        labels = label(mask[used], _NEIGHBOURS)[0]
+        for part in np.unique(labels[core[used] & mask[used]]):
+            touching[used] |= labels == part
     return touching
 
 
