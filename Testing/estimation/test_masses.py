@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pet_tfa import Scan, estimate
+from pet_tfa import Scan, estimate, read_delineation, read_scan
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.boundary.prompts import Prompt
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
@@ -40,6 +40,15 @@ def test_mild_uptake_that_the_scan_cuts_is_an_organ_only_if_it_is_wide(diameter_
     cut = Scan(scan.values[region], scan.grid.crop(region), is_suv=True)
     result = estimate(cut, at=[cut.grid.to_lps((2, 20, 20))])
     assert dice(result.fraction, truth[region]) > 0.8 if is_tumor else not result.included
+
+
+@pytest.mark.parametrize("patient", ["STS_022", "STS_026"])
+def test_a_click_on_noise_in_the_end_slice_of_a_sarcoma_as_mild_as_a_liver(patient, shared_data):
+    scan = read_scan(shared_data / "sarcoma" / patient / "PET_image.nii.gz")
+    truth = read_delineation(shared_data / "sarcoma" / patient / "PET_mask.nii.gz", scan.grid)
+    hottest = np.unravel_index(np.argmax(scan.values * truth), truth.shape)
+    assert hottest[0] in (0, len(truth) - 1)
+    assert dice(estimate(scan, at=[scan.grid.to_lps(hottest)]).fraction, truth) > 0.5
 
 
 def test_a_point_that_is_not_tumor_still_cuts_a_mass():

@@ -15,7 +15,7 @@ from pet_tfa.errors import InputError
 from pet_tfa.estimation import prompt_checks
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.boundary.known_range import range_warnings
-from pet_tfa.estimation.boundary.masses import mass_at
+from pet_tfa.estimation.boundary.masses import lesion_at, mass_at
 from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, smoothed
 from pet_tfa.estimation.boundary.resolution import choose_resolution
 from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
@@ -210,7 +210,7 @@ class LearnedMethod:
         tumor, so that a lesion in a warm organ stays a lesion.
         """
         scores = self._prepared.scores(self._detector, self.runner)
-        lesion, voxel_ml = delineator.at_uptake(index), self._volume.grid.voxel_ml
+        lesion, voxel_ml = lesion_at(delineator, index), self._volume.grid.voxel_ml
         clear = lesion if lesion and prompt_checks.has_edge(self._traits(lesion)) else None
         if clear and not prompt_checks.may_be_in_mass(clear, scores, voxel_ml):
             return clear

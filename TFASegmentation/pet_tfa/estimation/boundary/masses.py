@@ -1,4 +1,4 @@
-"""A second look at a click, from further away.
+"""A second look at a click: from a rim around it, or from further away.
 
 The network sees a few centimetres around a voxel, so inside a large, mild or uneven mass it finds
 a speck or nothing. In a shrunken image that mass is an ordinary tumor, with little noise.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pet_tfa.estimation.boundary.delineator import BOX_MARGIN_MM, LARGEST_LESION_MM, Delineator
-from pet_tfa.estimation.boundary.prompts import Index, around
+from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, peak_prompt
 from pet_tfa.estimation.detection.detector_input import average_into, cells_of
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import grow_region, voxel_region
@@ -17,6 +17,32 @@ from pet_tfa.grid import grow_region, voxel_region
 CELL_MM = 13.0
 TOLD_VOXEL_MM, TOLD_RESOLUTION_MM = 4.0, 5.0
 """What the network is told of the shrunken image: that of a usual, sharp scan."""
+
+RIM_REACHES_MM = (20.0, 50.0)
+SURE_FRACTION = 0.8
+HOTTER_RIM = 1.5
+"""A lesion that is nowhere sure may be a ripple in a necrotic core, if a rim is so much hotter."""
+
+
+def lesion_at(delineator: Delineator, index: Index) -> Block | None:
+    """The lesion at a voxel, if there is one.
+
+    A click in a necrotic core has no uptake to start from. Hot places ever further away are then
+    tried, and a lesion counts only if it holds the click.
+    """
+    values, spacing_mm = delineator.values, delineator.spacing_mm
+    first = delineator.at_uptake(index)
+    if first is not None and first.fraction.max() >= SURE_FRACTION:
+        return first
+    floor = HOTTER_RIM * click_prompt(values, index, spacing_mm).reference
+    for reach_mm in RIM_REACHES_MM:
+        rim = peak_prompt(values, around(index, reach_mm / spacing_mm, values.shape), spacing_mm)
+        assert rim.seed is not None
+        if first is not None and rim.reference < floor:
+            continue
+        if (lesion := delineator.at_uptake(rim.seed)) and lesion.at(index) >= 0.5:
+            return lesion
+    return first
 
 
 def _rough_outline(delineator: Delineator, index: Index) -> Block | None:
