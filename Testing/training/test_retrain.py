@@ -6,7 +6,7 @@ import SimpleITK as sitk
 
 from pet_tfa.estimation import load_model
 from pet_tfa_sim.cli import main
-from pet_tfa_sim.cli.retrain import commands
+from pet_tfa_sim.cli.retrain import MODELS, commands
 
 
 def retrain(scans, output, *options):
@@ -22,9 +22,8 @@ def scans(tmp_path):
     return tmp_path / "scans"
 
 
-@pytest.mark.parametrize("name", ["default", "resolution", "detector"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_shipped_model_records_the_command_that_retrains_it(name):
-    """``sarcoma`` comes from an earlier recipe; see docs/training.md."""
     recorded = shlex.split(load_model(name).card["training"]["command"])
     *_, training = commands([name], jobs=2 if "--jobs" in recorded else 1)
     recorded = [word for word in recorded if word not in ("--progress", "lines")]

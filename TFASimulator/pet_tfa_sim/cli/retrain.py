@@ -65,8 +65,11 @@ MODELS = {
     ),
     "sarcoma": Training(
         ("sarcoma",),
-        600,
-        ("--folds", "5", "--sharpen", "4", "--credit", f"Contours: {SARCOMA_CREDIT}"),
+        400,
+        (
+            *("--folds", "5", "--average", "default.safetensors", "--sharpen", "8"),
+            *("--credit", f"Contours: {SARCOMA_CREDIT}"),
+        ),
         "default",
     ),
 }
