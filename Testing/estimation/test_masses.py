@@ -27,6 +27,13 @@ def test_a_click_on_a_speck_in_a_cold_core_or_between_gives_the_mass(point):
     assert dice(estimate(scan, at=[point]).fraction, mass) > 0.8
 
 
+@pytest.mark.parametrize("gap_mm", [4, 5, 7])
+def test_a_click_on_a_node_beside_a_mass_gives_the_node(gap_mm):
+    point = (37 + gap_mm, 0, 0)
+    scan, (_, node) = scan_of(((-10, 0, 0), 80, 6.0), (point, 14, 9.0))
+    assert dice(estimate(scan, at=[point]).fraction, node) > 0.7
+
+
 def test_a_mild_mass_is_found_in_a_noisy_scan():
     scan, (mass,) = scan_of(((0, 0, 0), 90, 1.5), noise=0.4)
     assert dice(estimate(scan, at=[(10, 0, 5)]).fraction, mass) > 0.8

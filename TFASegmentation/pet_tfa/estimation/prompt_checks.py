@@ -122,7 +122,9 @@ def is_mass(mass: Block, traits: Traits, scores: ScoreMap, voxel_ml: float) -> b
 
 
 def adds_tumor(mass: Block, part: Block, scores: ScoreMap) -> bool:
-    """Whether a mass adds little to a part of it, or only what the detector takes for tumor."""
+    """Whether a mass holds a part, and adds little, or only what the detector takes for tumor."""
+    if np.average(mass.over(part.region), weights=part.fraction) < 0.5:
+        return False
     if mass.fraction.sum() < MASS_RATIO * part.fraction.sum():
         return True
     rest = np.maximum(mass.fraction - part.over(mass.region), 0)
