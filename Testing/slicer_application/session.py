@@ -157,12 +157,16 @@ class Session:
     def give_path(self, path):
         """Type it into the open file dialog, and accept that."""
         self._focus()
-        self.hands("key", "ctrl+a", "type", "--delay", 2, path)
-        self.wait_until(f"dialog_path() == {str(path)!r}")
-        time.sleep(0.5)  # The completer opens once a thread has listed the folder.
-        if self.ask("qt.QApplication.activePopupWidget() is not None"):
-            self.hands("key", "Escape")
+        for delay_ms in (2, 20, 100):  # On a busy machine the completer garbles quick typing.
+            self.hands("key", "ctrl+a", "type", "--delay", delay_ms, path)
             self.settle()
+            time.sleep(0.5)  # It opens once a thread has listed the folder.
+            if self.ask("qt.QApplication.activePopupWidget() is not None"):
+                self.hands("key", "Escape")
+                self.settle()
+            if self.ask("dialog_path()") == str(path):
+                break
+        assert self.ask("dialog_path()") == str(path)
         self.click_at(self.ask("on_screen(widget('buttonBox').buttons()[0])"))
 
     def choose(self, selector, node_name):
