@@ -85,6 +85,7 @@ def test_a_save_that_is_refused_keeps_the_case_open_with_its_changes(
 
 
 def test_a_damaged_case_is_told_and_passed_over(application, panel, out, press):
+    finish(panel.logic.list_cases(out))  # The worker answers once it has read r12 ahead.
     (out / "r12" / "suv.nii.gz").write_bytes(b"")
     press(panel.ui.next_case_button)
     assert "suv.nii.gz" in application.dialogs.shown[-1]

@@ -13,6 +13,7 @@ import numpy as np
 from pet_tfa.errors import InputError
 from pet_tfa.reading.results import source_images
 from pet_tfa.reading.results.result_folder import StoredResult, read_folder
+from pet_tfa.writing.results import RESULT_FILES
 from pet_tfa.writing.review_file import stamp_of
 from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.record import Record, figures_of
@@ -24,7 +25,7 @@ _NO_CT = "Its CT was not found. Put the files back or import them, and open the 
 
 def stored(folder: str) -> StoredResult:
     """What a folder holds now."""
-    return _stored(folder, stamp_of(Path(folder)))
+    return _stored(folder, stamp_of(Path(folder)), _sizes_and_times(Path(folder)))
 
 
 def opened(folder: str, also_in: list[str], into: Path) -> tuple[Record, dict[str, Any]]:
@@ -63,8 +64,18 @@ def read_ahead(folder: str, also_in: list[str], into: Path) -> None:
     _staged_ct(folder, stored(folder).stamp, (*also_in,), into)
 
 
+def _sizes_and_times(folder: Path) -> tuple[tuple[str, int, int], ...]:
+    """Tells of a file that was damaged or removed after the case was read ahead."""
+    facts = []
+    for name in RESULT_FILES:
+        with suppress(OSError):
+            status = (folder / name).stat()
+            facts.append((name, status.st_size, status.st_mtime_ns))
+    return tuple(facts)
+
+
 @lru_cache(maxsize=2)
-def _stored(folder: str, _stamp: str) -> StoredResult:
+def _stored(folder: str, _stamp: str, _files: object) -> StoredResult:
     return read_folder(folder)
 
 
