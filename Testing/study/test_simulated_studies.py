@@ -74,12 +74,14 @@ def test_a_users_scanner_gets_networks_that_a_later_run_can_reuse(tmp_path):
 @pytest.mark.parametrize("name", PRESETS)
 def test_the_shipped_weights_record_the_stages_that_retraining_runs(name):
     fine_tuning = [replace(stage, steps=400) for stage in curriculum.FINE_TUNING]
-    stages = curriculum.FROM_SCRATCH if name == "paper" else fine_tuning
+    halved = [replace(stage, steps=stage.steps // 2) for stage in curriculum.FROM_SCRATCH]
+    stages = halved if name == "paper" else fine_tuning
     shipped, paper = (
         contestants.load_contestants(PRESETS[n], contestants.SHIPPED) for n in (name, "paper")
     )
     for method, model in shipped.models.items():
         training, origin = model.card["training"], paper.models[method].card["training"]
+        assert model.architecture.width == 32
         assert training["stages"] == [asdict(stage) for stage in stages]
         assert training["started_from"] == (None if name == "paper" else origin)
 
