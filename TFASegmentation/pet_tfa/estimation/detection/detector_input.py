@@ -36,18 +36,23 @@ def average_into(values: np.ndarray, ratios: ArrayLike) -> np.ndarray:
 
     It works a slice at a time, so it needs little memory whatever the array's size and layout.
     """
-    weights = []
-    for size, ratio in zip(values.shape, np.broadcast_to(ratios, 3), strict=True):
-        starts = np.arange(max(round(size / ratio), 1))[:, None] * ratio
-        voxels = np.arange(size)
-        shared = np.maximum(np.minimum(starts + ratio, voxels + 1) - np.maximum(starts, voxels), 0)
-        weights.append((shared / shared.sum(1, keepdims=True)).astype(np.float32))
-    slices, rows, columns = weights
-    coarse = np.empty([len(axis) for axis in weights], np.float32)
-    for target, shares in zip(coarse, slices, strict=True):
-        used = np.flatnonzero(shares)
-        target[:] = rows @ np.tensordot(shares[used], values[used], 1) @ columns.T
+    slices, *in_plane = map(_voxels_of_cells, values.shape, np.broadcast_to(ratios, 3))
+    coarse = np.empty([len(voxels) for voxels, _ in (slices, *in_plane)], np.float32)
+    for target, used, weights in zip(coarse, *slices, strict=True):
+        plane = np.einsum("v,vyx->yx", weights, values[used])
+        for voxels, shares in in_plane:  # The rows, and then the columns.
+            plane = np.einsum("cv,cvx->cx", shares, plane[voxels]).T
+        target[:] = plane
     return coarse
+
+
+def _voxels_of_cells(size: int, ratio: float) -> tuple[np.ndarray, np.ndarray]:
+    """Along one axis, a row for each cell: the voxels that it may reach, and their shares of it."""
+    starts = np.arange(max(round(size / ratio), 1))[:, None] * ratio
+    voxels = starts.astype(int) + np.arange(int(np.ceil(ratio)) + 1)
+    ends = np.minimum(starts + ratio, size)
+    shared = np.maximum(np.minimum(ends, voxels + 1) - np.maximum(starts, voxels), 0)
+    return np.minimum(voxels, size - 1), (shared / shared.sum(1, keepdims=True)).astype(np.float32)
 
 
 def cells_of(region: Region, ratios: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
