@@ -9,6 +9,7 @@ from pet_tfa.estimation.boundary.prompts import Prompt
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
 from pet_tfa.measurement.overlap import fuzzy_overlap
 from support.blurred_shapes import sphere_scan
+from support.painted_lesions import real_scan
 
 SPECK, CORE = (25, 10, 0), (-12, -8, 0)
 
@@ -56,6 +57,21 @@ def test_a_click_on_noise_in_the_end_slice_of_a_sarcoma_as_mild_as_a_liver(patie
     hottest = np.unravel_index(np.argmax(scan.values * truth), truth.shape)
     assert hottest[0] in (0, len(truth) - 1)
     assert dice(estimate(scan, at=[scan.grid.to_lps(hottest)]).fraction, truth) > 0.5
+
+
+def test_a_mass_stays_whole_around_a_speck_of_six_times_its_uptake():
+    scan, (mass, _) = scan_of(((0, 0, 0), 90, 2.5), (SPECK, 24, 15.0))
+    assert dice(estimate(scan, at=[SPECK]).fraction, mass) > 0.8
+
+
+@pytest.mark.parametrize("at", [[], [(-134, -90, -165)], [(-135, -98, -175)]])
+def test_a_real_tumor_is_not_joined_with_the_breast_around_it(at, shared_data):
+    scan, label = real_scan(shared_data, "breast")
+    result = estimate(scan, at=at)
+    (lesion,) = result.included
+    assert dice(result.fraction, label.astype(np.float32)) > 0.6
+    assert not lesion.flags and lesion.mtv_interval_ml
+    assert any("wider, mild uptake" in text for text in result.warnings) == bool(at)
 
 
 def test_a_point_that_is_not_tumor_still_cuts_a_mass():

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import prompt_checks
 from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.boundary.known_range import range_warnings
-from pet_tfa.estimation.boundary.masses import lesion_at, mass_at
-from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, smoothed
+from pet_tfa.estimation.boundary.masses import focus_at, lesion_at, mass_at
+from pet_tfa.estimation.boundary.prompts import Index, around, peak_prompt
 from pet_tfa.estimation.boundary.resolution import choose_resolution
 from pet_tfa.estimation.boundary.splitting import TOUCHING_MM, Refusal
 from pet_tfa.estimation.boundary.traits import relative_noise, traits_of
@@ -40,7 +39,8 @@ NOISE_MARGIN_VOXELS = 14
 FOCUS_IN_ORGAN = 1.7
 """A click on this multiple of an organ's uptake is on a focus in that organ."""
 
-FOCUS_REACH_MM = 45.0
+FOCUS_IN_OUTLINE = 3.0
+"""A peak of this multiple of its outline's median may be a focus in tissue that is no tumor."""
 
 
 class LearnedMethod:
@@ -128,7 +128,7 @@ class LearnedMethod:
                 f"No tumor was found at {describe(point)}: the uptake there does not stand out "
                 "from the tissue around it, as in a normal organ."
             )
-        elif block := self._focus_in_organ(index, guard.organ_level):
+        elif block := focus_at(self._delineator, index, guard.organ_level, FOCUS_IN_ORGAN):
             return [self._on_scan(Finding(block, "click", flags=("leak",)))]
         else:
             self._warnings.append(
@@ -179,7 +179,7 @@ class LearnedMethod:
         Where the click alone gives no lesion, as when it runs into an organ, all the points count.
         """
         reach, shape = np.round(TOUCHING_MM / delineator.spacing_mm), delineator.values.shape
-        lesion, heeded = self._lesion_or_mass(delineator, index), set[Index]()
+        lesion, heeded = self._outline(delineator, index), set[Index]()
         while True:
             touched = {
                 p for p in refused if not lesion or lesion.touches(p, around(p, reach, shape))
@@ -188,7 +188,7 @@ class LearnedMethod:
                 return lesion
             heeded |= touched
             refusal = Refusal(index, tuple(sorted(heeded)))
-            lesion = self._lesion_or_mass(replace(delineator, refusal=refusal), index)
+            lesion = self._outline(replace(delineator, refusal=refusal), index)
 
     def _without_organs(
         self, delineator: Delineator, lesion: Block, index: Index, refused: Sequence[Index]
@@ -201,7 +201,25 @@ class LearnedMethod:
         if not organs or is_on_organ(index, scores):
             return None
         told = replace(delineator, refusal=Refusal(index, (*refused, *organs)))
-        return self._lesion_or_mass(told, index)
+        return self._outline(told, index)
+
+    def _outline(self, delineator: Delineator, index: Index) -> Block | None:
+        """The lesion or mass at a voxel; or its focus alone, if the rest is mild and no tumor."""
+        lesion, values = self._lesion_or_mass(delineator, index), delineator.values
+        if lesion is None or search.reasons_to_doubt(self._scan):
+            return lesion
+        top = peak_prompt(values, lesion.region, delineator.spacing_mm, lesion.core).seed or index
+        level = float(np.median(values[lesion.region][lesion.core]))
+        focus = focus_at(delineator, top, level, FOCUS_IN_OUTLINE)
+        scores = self._prepared.scores(self._detector, self.runner)
+        if not (focus and focus.at(index)) or prompt_checks.adds_tumor(lesion, focus, scores):
+            return lesion
+        place = describe(self._volume.grid.to_lps(top).round().tolist())
+        self._warnings.append(
+            f"The lesion at {place} lies in wider, mild uptake, which was left out of it. If that "
+            "is tumor too, draw a box around it."
+        )
+        return focus
 
     def _lesion_or_mass(self, delineator: Delineator, index: Index) -> Block | None:
         """The click's own outline, or the mass that it is a part of.
@@ -226,21 +244,6 @@ class LearnedMethod:
             return ()
         scores = self._prepared.scores(self._detector, self.runner)
         return prompt_checks.detector_flags(block, scores, self._volume.grid.voxel_ml)
-
-    def _focus_in_organ(self, index: Index, level: float) -> Block | None:
-        """A hot spot that ran into an organ, outlined again in a box around its upper half."""
-        values, spacing_mm = self._volume.values, self._volume.grid.spacing_mm
-        peak = click_prompt(values, index, spacing_mm)
-        if peak.seed is None or peak.reference < FOCUS_IN_ORGAN * level:
-            return None
-        near = around(peak.seed, FOCUS_REACH_MM / spacing_mm, values.shape)
-        labels, _ = ndimage.label(smoothed(values, near, spacing_mm) > (peak.reference + level) / 2)
-        own = labels == Block(near, labels).at(peak.seed)
-        upper = Block(near, own.astype(np.float32)).trimmed()
-        assert upper is not None
-        box = grow_region(upper.region, 1, values.shape)
-        pieces = self._delineator.in_box(box)
-        return next((piece for piece in pieces if piece.at(peak.seed) > 0), None)
 
     def _on_scan(self, finding: Finding) -> Finding:
         if self._noise is None:

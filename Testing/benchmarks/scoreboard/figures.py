@@ -161,8 +161,9 @@ def organs(rows):
         "Liver clicks that give a lesion",
         mean([r["ml"] > 0 for r in having(rows, kind="liver")], ".0%", -1),
     )
-    (tumor,) = having(rows, kind="tumor")
-    yield "The real lung tumor: Dice; ml", Figure(f"{tumor['dice']:.3f}; {tumor['ml']:.1f}")
+    for tumor in having(rows, kind="tumor"):
+        text = f"{tumor['dice']:.3f}; {tumor['ml']:.1f}"
+        yield f"The real {tumor['scan']} tumor: Dice; ml", Figure(text)
 
 
 ROWS = {

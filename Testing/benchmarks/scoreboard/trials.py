@@ -33,6 +33,7 @@ LIVERS = {
     "breast": ((-85, 100, -278), (-35, 150, -252)),
     "body": ((-95, -40, -540), (-45, 15, -500)),
 }
+TUMORS = {"lung": (-39.8, -25.8, -98.6), "breast": (-134.0, -90.2, -164.8)}
 NOWHERE = (slice(0, 1),) * 3, np.zeros((1, 1, 1), np.float32)
 
 
@@ -209,14 +210,14 @@ def simulated(data):
 
 
 def organs(data):
-    """Clicks in normal livers, as scanned and smoothed by 6 mm; and in the real lung tumors."""
+    """Clicks in normal livers, as scanned and smoothed by 6 mm; and in two real tumors."""
     for name in PATIENTS:
         scan, tumors = real_scan(data, name)
         points = np.random.default_rng(0).uniform(*LIVERS[name], (10, 3))
         livers = [task(click(point), *NOWHERE, scan=name, kind="liver") for point in points]
         yield trial(filtered(scan, 6), livers)
-        if name == "lung":
-            at, pieces = (-39.8, -25.8, -98.6), ndimage.label(tumors)[0]
+        if name in TUMORS:
+            at, pieces = TUMORS[name], ndimage.label(tumors)[0]
             own = pieces == pieces[voxel_region(scan.grid.to_index(at).round().astype(int))]
             livers = [*livers, task(click(at), *whole(own), scan=name, kind="tumor")]
         yield trial(scan, livers)

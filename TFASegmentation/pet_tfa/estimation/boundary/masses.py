@@ -1,15 +1,17 @@
-"""A second look at a click: from a rim around it, or from further away.
+"""A second look at a click: from a rim around it, from further away, or from close by.
 
 The network sees a few centimetres around a voxel, so inside a large, mild or uneven mass it finds
 a speck or nothing. In a shrunken image that mass is an ordinary tumor, with little noise.
+It may also take a focus and the mild tissue around it for one mass, which a tight box prevents.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from pet_tfa.estimation.boundary.delineator import BOX_MARGIN_MM, LARGEST_LESION_MM, Delineator
-from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, peak_prompt
+from pet_tfa.estimation.boundary.prompts import Index, around, click_prompt, peak_prompt, smoothed
 from pet_tfa.estimation.detection.detector_input import average_into, cells_of
 from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.grid import grow_region, voxel_region
@@ -22,6 +24,8 @@ RIM_REACHES_MM = (20.0, 50.0)
 SURE_FRACTION = 0.8
 HOTTER_RIM = 1.5
 """A lesion that is nowhere sure may be a ripple in a necrotic core, if a rim is so much hotter."""
+
+FOCUS_REACH_MM = 45.0
 
 
 def lesion_at(delineator: Delineator, index: Index) -> Block | None:
@@ -76,3 +80,21 @@ def mass_at(delineator: Delineator, index: Index) -> Block | None:
     pieces = delineator.in_box(grow_region(rough.region, BOX_MARGIN_MM / spacing_mm, shape))
     mass = next((piece for piece in pieces if piece.over(near).max() >= 0.5), None)
     return mass if mass is not None and delineator.is_plausible(mass) else None
+
+
+def focus_at(delineator: Delineator, index: Index, level: float, least_rise: float) -> Block | None:
+    """The focus at a voxel, in a box around its upper half above the tissue's ``level``.
+
+    None unless it peaks at ``least_rise`` times that level.
+    """
+    values, spacing_mm = delineator.values, delineator.spacing_mm
+    peak = click_prompt(values, index, spacing_mm)
+    if peak.seed is None or peak.reference <= least_rise * level:
+        return None
+    near = around(peak.seed, FOCUS_REACH_MM / spacing_mm, values.shape)
+    labels, _ = ndimage.label(smoothed(values, near, spacing_mm) > (peak.reference + level) / 2)
+    own = labels == Block(near, labels).at(peak.seed)
+    upper = Block(near, own.astype(np.float32)).trimmed()
+    assert upper is not None
+    pieces = delineator.in_box(grow_region(upper.region, 1, values.shape))
+    return next((piece for piece in pieces if piece.at(peak.seed) > 0), None)

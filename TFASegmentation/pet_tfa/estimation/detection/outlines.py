@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.boundary.delineator import Delineator
+from pet_tfa.estimation.boundary.masses import focus_at
 from pet_tfa.estimation.boundary.splitting import Refusal
 from pet_tfa.estimation.detection.foci import EDGE, Focus
 from pet_tfa.estimation.detection.leaks import peaks_near, runs_into_organ
@@ -64,7 +65,10 @@ class Outliner:
                 yield from self.by_threshold(focus)
 
     def _from_top(self, focus: Focus, top: np.ndarray, is_first: bool) -> Block | None:
-        """An outline that leaks is made again, with the normal uptake near it as not tumor."""
+        """An outline that leaks is made again, with the normal uptake near it as not tumor.
+
+        Failing that, a likely focus is given a tight box.
+        """
         scores, values = self._scores, self._delineator.values
         voxel = scores.hottest_voxel(top, values)
         extent = scores.on_scan(focus.extent.region, values.shape) if is_first else None
@@ -78,7 +82,10 @@ class Outliner:
         lesion = replace(self._delineator, is_plausible=is_clear).at_uptake(voxel, extent)
         if lesion is None and (points := peaks_near(voxel, scores.normal_peaks, scores, values)):
             told = replace(self._delineator, is_plausible=is_kept, refusal=Refusal(voxel, points))
-            return told.at_uptake(voxel, extent)
+            lesion = told.at_uptake(voxel, extent)
+        if lesion is None and is_first and focus.is_likely:
+            boxed = focus_at(self._delineator, voxel, values[voxel] / focus.contrast, 1.0)
+            return boxed if boxed and is_clear(boxed) else None
         return lesion
 
     def by_threshold(self, focus: Focus) -> Iterator[Block]:
