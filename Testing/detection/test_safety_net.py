@@ -31,6 +31,12 @@ class HalfMaximum:
     is_plausible: Any = None
     refusal: Any = None
     calls: list = field(default_factory=list)
+    sees_in_box: bool = False
+    spacing_mm = SPACING_MM
+
+    def in_box(self, box):
+        inside = self.values[box] >= 0.5 * self.values[box].max()
+        return Block(box, inside.astype(np.float32)).lesions() if self.sees_in_box else []
 
     def at_uptake(self, index, extent=None):
         self.calls.append(index)
@@ -159,6 +165,13 @@ def test_reaching_the_cap_draws_a_warning(monkeypatch):
     warnings = []
     assert len(find(values, warn=warnings.append)) == 3
     assert "5 foci" in warnings[0]
+
+
+def test_a_tumor_whose_outline_leaks_is_outlined_in_a_tight_box():
+    values, (lesion,) = body(((50, 32, 32), 22, 10))
+    (finding,) = find(values, [(lesion, 0.95)], HalfMaximum(values, share=0.01, sees_in_box=True))
+    assert finding.included and not finding.flags
+    assert finding.block.fraction.sum() == pytest.approx(lesion.fraction.sum(), rel=0.25)
 
 
 def test_a_tumor_whose_outline_leaks_is_kept_with_the_thresholds_outline():
