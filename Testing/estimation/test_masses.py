@@ -5,7 +5,9 @@ import pytest
 
 from pet_tfa import Scan, estimate, read_delineation, read_scan
 from pet_tfa.estimation.boundary.delineator import Delineator
+from pet_tfa.estimation.boundary.masses import focus_at
 from pet_tfa.estimation.boundary.prompts import Prompt
+from pet_tfa.estimation.finder import Finder
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
 from pet_tfa.measurement.overlap import fuzzy_overlap
 from support.blurred_shapes import sphere_scan
@@ -72,6 +74,18 @@ def test_a_real_tumor_is_not_joined_with_the_breast_around_it(at, shared_data):
     assert dice(result.fraction, label.astype(np.float32)) > 0.6
     assert not lesion.flags and lesion.mtv_interval_ml
     assert any("wider, mild uptake" in text for text in result.warnings) == bool(at)
+
+
+def test_an_outline_that_was_dropped_leaves_no_warning(shared_data, monkeypatch):
+    """The first try takes the focus alone; the one that heeds the refused point does not."""
+
+    def on_the_first_try(delineator, *rest):
+        return None if delineator.refusal else focus_at(delineator, *rest)
+
+    monkeypatch.setattr("pet_tfa.estimation.learned_method.focus_at", on_the_first_try)
+    scan, _ = real_scan(shared_data, "breast")
+    result = Finder(scan).apart((-134, -90, -165), not_at=[(-134, -104, -175)])
+    assert result.included and not any("wider, mild uptake" in text for text in result.warnings)
 
 
 def test_a_point_that_is_not_tumor_still_cuts_a_mass():

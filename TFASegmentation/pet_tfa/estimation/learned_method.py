@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,14 @@ FOCUS_IN_ORGAN = 1.7
 
 FOCUS_IN_OUTLINE = 3.0
 """A peak of this multiple of its outline's median may be a focus in tissue that is no tumor."""
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """One try at a clicked lesion. Its warnings hold only if this try is the one reported."""
+
+    block: Block
+    warnings: tuple[str, ...] = ()
 
 
 class LearnedMethod:
@@ -105,24 +113,15 @@ class LearnedMethod:
         scores = self._prepared.scores(self._detector, self.runner)
         guard = prompt_checks.OrganGuard(values, grid.voxel_ml, self._scan.is_suv, scores)
         delineator = replace(self._delineator, is_plausible=guard)
-        block = self._heeding(delineator, index, refused)
-        if block and (apart := self._without_organs(delineator, block, index, refused)):
-            block = apart
-            self._warnings.append(
+        outline = self._heeding(delineator, index, refused)
+        if outline and (apart := self._without_organs(delineator, outline.block, index, refused)):
+            warning = (
                 f"The lesion at {describe(point)} touches a bright organ, which was left out of "
                 "it. Check that border."
             )
-        if block is not None:
-            traits = self._traits(block)
-            if prompt_checks.stands_out(traits):
-                finding = Finding(block, "click", flags=self._flags(block), traits=traits)
-                return [self._on_scan(finding)]
-            if block.fraction.max() >= 0.5:
-                self._warnings.append(
-                    f"The uptake at {describe(point)} hardly stands out from the tissue beside it, "
-                    "as in a normal organ. Its outline is listed, but not included."
-                )
-                return [self._on_scan(Finding(block, "click", None, False, ("normal-uptake",)))]
+            outline = _Outline(apart.block, (*apart.warnings, warning))
+        if outline and (finding := self._listed(outline, point)):
+            return [self._on_scan(finding)]
         if guard.organ_level is None:
             self._warnings.append(
                 f"No tumor was found at {describe(point)}: the uptake there does not stand out "
@@ -171,28 +170,44 @@ class LearnedMethod:
         unusual = range_warnings(known, spacing_mm, self._noise, self.resolution.mm)
         return [*self._warnings, *unusual, *self.runner.warnings]
 
+    def _listed(self, outline: _Outline, point: Point) -> Finding | None:
+        """A click's outline as a finding, included if it stands out; None if it is too faint."""
+        block, traits = outline.block, self._traits(outline.block)
+        if prompt_checks.stands_out(traits):
+            self._warnings += outline.warnings
+            return Finding(block, "click", flags=self._flags(block), traits=traits)
+        if block.fraction.max() < 0.5:
+            return None
+        self._warnings += [
+            *outline.warnings,
+            f"The uptake at {describe(point)} hardly stands out from the tissue beside it, "
+            "as in a normal organ. Its outline is listed, but not included.",
+        ]
+        return Finding(block, "click", None, False, ("normal-uptake",))
+
     def _heeding(
         self, delineator: Delineator, index: Index, refused: Sequence[Index]
-    ) -> Block | None:
+    ) -> _Outline | None:
         """The lesion at a voxel, outlined again for as long as it touches a new refused point.
 
         Where the click alone gives no lesion, as when it runs into an organ, all the points count.
         """
         reach, shape = np.round(TOUCHING_MM / delineator.spacing_mm), delineator.values.shape
-        lesion, heeded = self._outline(delineator, index), set[Index]()
+        outline, heeded = self._outline(delineator, index), set[Index]()
         while True:
+            lesion = outline.block if outline else None
             touched = {
                 p for p in refused if not lesion or lesion.touches(p, around(p, reach, shape))
             }
             if touched <= heeded:
-                return lesion
+                return outline
             heeded |= touched
             refusal = Refusal(index, tuple(sorted(heeded)))
-            lesion = self._outline(replace(delineator, refusal=refusal), index)
+            outline = self._outline(replace(delineator, refusal=refusal), index)
 
     def _without_organs(
         self, delineator: Delineator, lesion: Block, index: Index, refused: Sequence[Index]
-    ) -> Block | None:
+    ) -> _Outline | None:
         """The lesion again, if it ran into an organ that the click is not in."""
         scores = self._prepared.scores(self._detector, self.runner)
         if search.reasons_to_doubt(self._scan) or not runs_into_organ(lesion, scores):
@@ -203,23 +218,23 @@ class LearnedMethod:
         told = replace(delineator, refusal=Refusal(index, (*refused, *organs)))
         return self._outline(told, index)
 
-    def _outline(self, delineator: Delineator, index: Index) -> Block | None:
+    def _outline(self, delineator: Delineator, index: Index) -> _Outline | None:
         """The lesion or mass at a voxel; or its focus alone, if the rest is mild and no tumor."""
         lesion, values = self._lesion_or_mass(delineator, index), delineator.values
         if lesion is None or search.reasons_to_doubt(self._scan):
-            return lesion
+            return _Outline(lesion) if lesion else None
         top = peak_prompt(values, lesion.region, delineator.spacing_mm, lesion.core).seed or index
         level = float(np.median(values[lesion.region][lesion.core]))
         focus = focus_at(delineator, top, level, FOCUS_IN_OUTLINE)
         scores = self._prepared.scores(self._detector, self.runner)
         if not (focus and focus.at(index)) or prompt_checks.adds_tumor(lesion, focus, scores):
-            return lesion
+            return _Outline(lesion)
         place = describe(self._volume.grid.to_lps(top).round().tolist())
-        self._warnings.append(
+        warning = (
             f"The lesion at {place} lies in wider, mild uptake, which was left out of it. If that "
             "is tumor too, draw a box around it."
         )
-        return focus
+        return _Outline(focus, (warning,))
 
     def _lesion_or_mass(self, delineator: Delineator, index: Index) -> Block | None:
         """The click's own outline, or the mass that it is a part of.
