@@ -81,6 +81,13 @@ def memory_mb(user):
     return [int(re.search(r"VmRSS:\s*(\d+)", text)[1]) // 1024 for text in texts]
 
 
+def assert_is_drawn(user, screen):
+    """Drawing the views anew changes no pixel of them, so that screen showed the whole case."""
+    user.ask("slicer.util.forceRenderAllViews()", "slicer.app.processEvents()")
+    views = user.ask("rectangle(slicer.app.layoutManager().viewport())")
+    assert np.array_equal(screen.crop(views), user.picture().crop(views))
+
+
 def time_cases(user, body):
     out = user.folder / "out"
     (user.folder / "list.csv").write_text(f"case,scan,ct\n00,{body}/pet,{body}/ct\n")
@@ -100,13 +107,15 @@ def time_cases(user, body):
         start = time.monotonic()
         user.hands("key", "n")
         user.wait_until(f"chosen('volume').startswith('{number:02}') and is_idle()")
-        user.ask("slicer.util.forceRenderAllViews()")
         times.append((is_hurried, time.monotonic() - start))
+        screen = user.picture()
         freezes.append(user.ask("longest_freeze_s()"))
+        assert_is_drawn(user, screen)
         assert user.ask("hidden_outlines()") == []
     for title, wanted in (("after 3 s", False), ("at once", True)):
         each = [seconds for is_hurried, seconds in times if is_hurried == wanted]
-        print(f"The next case, {title}: {min(each):.2f} to {max(each):.2f} s")
+        print(f"The next case, {title}: {min(each):.2f} to {max(each):.2f} s", end="")
+        print(f", median {np.median(each):.2f} s")
     print(f"  longest freeze {max(freezes):.2f} s")
     print(
         "  MB of Slicer and worker, most in each 10 cases:",

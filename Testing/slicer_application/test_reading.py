@@ -181,6 +181,12 @@ def test_a_batch_of_three_is_corrected_and_saved_case_by_case(user, tmp_path):
     for number, name in enumerate(names):
         assert user.ask("panel().ui.cases.currentText") == f"{name}: to review"
         assert_shown_on(user, listed(user)[1])
+        liver = json.loads((out / name / "result.json").read_text())["liver"]
+        place = [-liver["x_mm"], -liver["y_mm"], liver["z_mm"]]
+        assert user.ask("points('liver')") == [pytest.approx(place, abs=0.1)]
+        user.ask(f"slicer.modules.markups.logic().JumpSlicesToLocation(*{place}, True)")
+        user.settle()
+        assert pixels_in(user, "TFAAxial", (0.2, 0.45, 0.8)) > 30
         user.click_row(number + 1, x=10)
         totals_ml[name] = ticked_ml(user)
         if number == 0:

@@ -9,7 +9,7 @@ from pet_tfa import InputError, Reviewer, estimate, read_results, read_scan
 from pet_tfa.cohort import save_case
 from slicer_rig import mrml
 from support import slicer_scenes as scenes
-from support.cohorts import ROOT, contents, read_rows, tfa, write_image, write_listing
+from support.cohorts import CENTRE, ROOT, contents, read_rows, tfa, write_image, write_listing
 from support.random_reviews import FOCI, GRID, first_estimate, listing
 from support.slicer_scenes import click, lesions
 from TFASegmentationLib.process.jobs import finish
@@ -42,6 +42,23 @@ def test_each_case_takes_the_place_of_the_last_and_is_saved_to_its_own_folder(pa
     assert panel.ui.cases_label.text == "out: 3 reviewed"
     rows = read_rows(out / "cohort-lesions.csv")
     assert [row["name"] for row in rows] == [f"In {row['case']}" for row in rows]
+
+
+def test_a_case_has_its_own_liver_point_and_none_of_the_last_s(logic, out):
+    places = {"r9": np.add(CENTRE, -6), "r12": np.add(CENTRE, 6), "r15": None}
+    for name, place in places.items():
+        save_case(Reviewer(read_results(out / name)).set_liver(place), out / name)
+    for name, place in places.items():
+        finish(logic.open_case(out / name))
+        nodes = slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode")
+        assert all(node.GetName().startswith(f"{name} ") for node in nodes)
+        assert not logic.pending and not logic.unsaved
+        if (liver := logic.parameters.reference("liver")) is None:
+            assert place is None
+            continue
+        assert liver.GetDisplayNode().GetVisibility() and liver.GetNumberOfControlPoints() == 1
+        assert liver.GetNthControlPointPositionWorld(0) == pytest.approx(place * TO_RAS, abs=2)
+        liver.GetDisplayNode().SetVisibility(False)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from TFASegmentationLib.installation import packages
 
 
 @pytest.fixture
-def slicer_python(monkeypatch):
+def slicer_python(monkeypatch, panel):
     """A Python that lacks torch and safetensors, with installers that download nothing."""
     real_version = packages.installed_version
     state = SimpleNamespace(versions={"torch": None, "safetensors": None}, calls=[])
@@ -31,6 +31,7 @@ def slicer_python(monkeypatch):
     extension = SimpleNamespace(PyTorchUtilsLogic=lambda: logic)
     monkeypatch.setitem(sys.modules, "PyTorchUtils", extension)
     monkeypatch.setattr(slicer.util, "pip_install", pip_install)
+    monkeypatch.setattr(panel, "_equipped_devices", set())
     monkeypatch.setattr(
         packages, "installed_version", lambda name: state.versions.get(name, real_version(name))
     )
@@ -79,6 +80,16 @@ def test_torch_is_offered_once_where_a_gpu_is_and_the_estimate_runs_either_way(
         panel.cancel()
     assert ["PyTorch" in text for text in application.dialogs.shown] == [True] * offers
     assert len(slicer_python.calls) == bool(answer)
+
+
+def test_choosing_the_gpu_asks_for_torch_after_the_cpu_has_run(application, panel, slicer_python):
+    del slicer_python.versions["safetensors"]
+    panel.parameters["device"] = "cpu"
+    assert panel.get_packages()
+    panel.parameters["device"] = "cuda"
+    application.dialogs.answers.append(False)
+    assert not panel.get_packages()
+    assert "torch>=" in application.dialogs.shown[0]
 
 
 def test_the_simulator_asks_for_torch(application, slicer_python):

@@ -82,6 +82,8 @@ def _exchange(
     scan["resolution_mm"] = record.estimate.settings.get("resolution_mm") or 0.0
     if (model := record.review.model) in SHIPPED_MODELS or Path(model).is_file():
         parameters["model"] = model
+    if last:
+        markups.pass_on_references(last, scan, record.references_mm)
     layers.colour(scan)
     parameters.choose(scan.volume)
     if last:

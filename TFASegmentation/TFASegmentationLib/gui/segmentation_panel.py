@@ -44,6 +44,7 @@ class SegmentationPanel(Panel):
         self._cases = CaseSection(self, self.logic)
         self._has_imported, self._leaving = True, ExitStack()
         self._segmentations: set[str] = set()
+        self._equipped_devices: set[str] = set()
         ui = self.ui
         for button, action in (
             (ui.estimate_button, lambda: self.start(self.estimate())),
@@ -94,13 +95,15 @@ class SegmentationPanel(Panel):
         self.follower.stop()
 
     def get_packages(self) -> bool:
-        """Only a GPU needs torch."""
-        device = self.parameters["device"]
+        """Only a GPU needs torch. Looking takes time, so what was found is not looked for again."""
+        if (device := self.parameters["device"]) in self._equipped_devices:
+            return True
         if not ensure_packages(with_torch=device == "cuda"):
             return False
         if device == "auto":
             with self.reporting_errors():
                 offer_torch()
+        self._equipped_devices.add(device)
         return True
 
     def show_state(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import slicer
 
@@ -71,6 +71,18 @@ def drop_replaced_references(scan: ScanState) -> None:
         if node in scan.linked_nodes(own_only=True):
             for index in sorted(_placed(node, scan), reverse=True)[1:]:
                 node.RemoveNthControlPoint(index)
+
+
+def pass_on_references(last: ScanState, scan: ScanState, roles: Iterable[str]) -> None:
+    """Give a scan the emptied nodes of one that goes: Slicer is slow to add and remove markups."""
+    stop_placing(last)
+    for role in roles:
+        if (node := last.reference(role)) in last.linked_nodes(own_only=True):
+            last.set_reference(role, None)
+            node.RemoveAllControlPoints()
+            node.SetDisplayVisibility(True)
+            scan.set_reference(role, node)
+            scan.take_over(node, _NAME_AND_COLOUR[role][0])
 
 
 def with_references(steps: Sequence[Step], references: Mapping[str, list[float]]) -> list[Step]:
