@@ -171,7 +171,6 @@ class Actions:
         """The ``record``, ``pet`` and ``ct``, whose arrays are in our folder; see ``cases``."""
         self._progress(0.0, "Reading the case")
         record, facts = cases.opened(folder, also_in, self._folder)
-        record = measured_at(record, centres_mm(record.estimate))
         return {"record": record.to_json(), **facts}
 
     def read_ahead(self, folder: str, also_in: list[str]) -> None:

@@ -15,6 +15,7 @@ from pet_tfa.reading.results import source_images
 from pet_tfa.reading.results.result_folder import StoredResult, read_folder
 from pet_tfa.writing.results import RESULT_FILES
 from pet_tfa.writing.review_file import stamp_of
+from TFASegmentationLib.process.service.references import centres_mm, measured_at
 from TFASegmentationLib.records.calibration import Calibration
 from TFASegmentationLib.records.record import Record, figures_of
 from TFASegmentationLib.records.volume import Volume
@@ -36,32 +37,30 @@ def opened(folder: str, also_in: list[str], into: Path) -> tuple[Record, dict[st
     result = stored(folder)
     if not result.has_image:
         raise InputError(f"{folder} did not keep its image, as SUV was unknown. Estimate it again.")
-    estimate, scan = result.estimate, result.estimate.scan
+    scan = result.estimate.scan
     pet, ct = Volume(scan.values, scan.grid), _staged_ct(folder, result.stamp, (*also_in,), into)
     _staged_ct.cache_clear()
     np.save(into / pet.to_json()["file"], pet.values)
     if ct:
         (into / _STAGED).replace(into / ct["file"])
-    record = Record.of(estimate, pet, {}, Calibration())
-    figures = [
-        figures_of(result.record.measures[lesion.id]) if "ball" in lesion.flags else measured
-        for lesion, measured in zip(estimate.lesions, record.figures, strict=True)
-    ]
     lacks_ct = ct is None and "ct" in source_images.read_sources(Path(folder))
     facts = {"pet": pet.to_json(), "ct": ct, "stamp": result.stamp, "warnings": [_NO_CT] * lacks_ct}
-    return replace(record, figures=figures), facts
+    return _measured(result), facts
 
 
 def forget(into: Path) -> None:
     """Keep nothing of the cases that were read."""
     _stored.cache_clear()
+    _measured.cache_clear()
     _staged_ct.cache_clear()
     (into / _STAGED).unlink(missing_ok=True)
 
 
 def read_ahead(folder: str, also_in: list[str], into: Path) -> None:
     """Do the slow part of ``opened``."""
-    _staged_ct(folder, stored(folder).stamp, (*also_in,), into)
+    result = stored(folder)
+    _staged_ct(folder, result.stamp, (*also_in,), into)
+    _measured(result)
 
 
 def _sizes_and_times(folder: Path) -> tuple[tuple[str, int, int], ...]:
@@ -77,6 +76,17 @@ def _sizes_and_times(folder: Path) -> tuple[tuple[str, int, int], ...]:
 @lru_cache(maxsize=2)
 def _stored(folder: str, _stamp: str, _files: object) -> StoredResult:
     return read_folder(folder)
+
+
+@lru_cache(maxsize=1)
+def _measured(result: StoredResult) -> Record:
+    estimate, scan = result.estimate, result.estimate.scan
+    record = Record.of(estimate, Volume(scan.values, scan.grid), {}, Calibration())
+    figures = [
+        figures_of(result.record.measures[lesion.id]) if "ball" in lesion.flags else measured
+        for lesion, measured in zip(estimate.lesions, record.figures, strict=True)
+    ]
+    return measured_at(replace(record, figures=figures), centres_mm(record.estimate))
 
 
 @lru_cache(maxsize=1)
