@@ -26,8 +26,8 @@ def libraries(tmp_path, monkeypatch):
     return folder
 
 
-def tfa(*arguments):
-    command = [sys.executable, "-m", "pet_tfa", *map(str, arguments)]
+def tfa(*arguments, package="pet_tfa"):
+    command = [sys.executable, "-m", package, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True)
 
 
@@ -56,6 +56,12 @@ def test_what_needs_torch_says_so(libraries, tmp_path, options, need):
     done = tfa("estimate", write_series(tmp_path / "pet"), "-o", tmp_path / "out", *options)
     assert done.returncode == 2
     assert "PyTorch cannot be imported" in done.stderr and need in done.stderr
+
+
+def test_the_simulator_says_so_before_it_writes(libraries, tmp_path):
+    done = tfa("simulate", "-o", tmp_path / "data", "--cases", 1, package="pet_tfa_sim")
+    assert done.returncode == 2 and "PyTorch cannot be imported" in done.stderr
+    assert not (tmp_path / "data").exists()
 
 
 def estimated_in_slicer():

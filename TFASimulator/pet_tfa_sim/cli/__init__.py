@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import argparse
 import logging
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from pet_tfa.cli.parsing import Parser, run_command
+from pet_tfa.estimation.networks.imports import require_torch
 from pet_tfa.version import DISCLAIMER, __version__
 from pet_tfa_sim.cli import retrain, simulate, study, train
 
@@ -32,5 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     ):
         command = commands.add_parser(name, help=summary, description=summary, epilog=DISCLAIMER)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=partial(_with_torch, module.run))
     return run_command(parser, words)
+
+
+def _with_torch(
+    run: Callable[[argparse.Namespace], int | None], args: argparse.Namespace
+) -> int | None:
+    require_torch("to simulate, to train and for the studies")
+    return run(args)
