@@ -1,4 +1,7 @@
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import onnx
@@ -108,6 +111,18 @@ def test_onnx_s_own_reader_accepts_the_graph_and_finds_the_weights(architecture)
     assert len(model.graph.initializer) >= len([*network.parameters()])
     for tensor in model.graph.initializer:
         assert np.array_equal(onnx.numpy_helper.to_array(tensor), weights[tensor.name])
+
+
+def test_threads_may_be_the_first_to_run_a_torch_network_all_at_once():
+    """As the lesions of a scan are, with a model from before 0.3.0 or one that was just trained."""
+    network = build_network(BoundaryArchitecture(width=4)).eval()
+    inputs = np.random.default_rng(0).random((3, 2, 16, 16, 16), np.float32)
+    with torch.no_grad():
+        plain = [network(torch.from_numpy(each)).numpy() for each in inputs]
+    network.layers[0].register_forward_pre_hook(lambda *_: time.sleep(0.05))  # Lets them meet.
+    with ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(partial(Runner("cpu").logits, network), inputs))
+    assert np.array(found) == pytest.approx(np.array(plain), abs=1e-3)
 
 
 def test_a_network_in_training_is_run_as_in_evaluation_and_left_as_it_is():

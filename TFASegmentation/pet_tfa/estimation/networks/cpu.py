@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ MOST_THREADS = 8
 
 _FATAL_ONLY = 4
 _sessions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+_one_at_a_time = threading.Lock()
+"""Held while a session is made. Tracing a network patches torch for the whole process."""
 
 
 def cpu_threads() -> int:
@@ -61,22 +64,25 @@ def _contents(network: Network) -> tuple[Sequence[Node], Mapping[str, np.ndarray
     return exported_graph(network), exported_weights(network)
 
 
+def _new_session(network: Network) -> Any:
+    """Threads share the work on a volume. Slices are too small for that, so each takes its own."""
+    runtime, (graph, weights) = require_onnx_runtime(), _contents(network)
+    options, is_3d = runtime.SessionOptions(), any(each.ndim == 5 for each in weights.values())
+    options.intra_op_num_threads = cpu_threads() if is_3d else 1
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
+    return runtime.InferenceSession(
+        onnx_bytes(graph, weights), options, providers=["CPUExecutionProvider"]
+    )
+
+
 @_as_our_errors()
 def session(network: Network) -> Any:
-    """The network, ready to run, with the weights that it had when it was first asked for.
-
-    Threads share the work on a volume. Slices are too small for that, so each takes its own.
-    """
-    if network not in _sessions:
-        runtime, (graph, weights) = require_onnx_runtime(), _contents(network)
-        options, is_3d = runtime.SessionOptions(), any(each.ndim == 5 for each in weights.values())
-        options.intra_op_num_threads = cpu_threads() if is_3d else 1
-        options.add_session_config_entry("session.force_spinning_stop", "1")
-        options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
-        _sessions[network] = runtime.InferenceSession(
-            onnx_bytes(graph, weights), options, providers=["CPUExecutionProvider"]
-        )
-    return _sessions[network]
+    """The network, ready to run, with the weights that it had when it was first asked for."""
+    with _one_at_a_time:
+        if network not in _sessions:
+            _sessions[network] = _new_session(network)
+        return _sessions[network]
 
 
 @_as_our_errors()
