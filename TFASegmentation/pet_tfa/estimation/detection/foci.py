@@ -14,12 +14,7 @@ from pet_tfa.estimation.fraction_block import Block
 from pet_tfa.gaussian import blur
 
 SMOOTHING_MM = 6.0
-INCLUDED_CONFIDENCE = 0.62
-"""Lesions below this are left out of the map until the user includes them."""
-
-SMALL_ML, SMALL_INCLUDED_CONFIDENCE = 6.0, 0.7
-"""A small or vague focus needs more: a body has dozens of spots of urine, bowel and noise."""
-
+SMALL_ML = 6.0
 FAINTEST = 1.8
 """Like every uptake here, this is over the body's level, which is about SUV 0.7."""
 
@@ -34,6 +29,23 @@ NOISE_SPREADS = 14.0
 """It must also rise above its surroundings by this many times its slice's noise."""
 
 
+@dataclass(frozen=True)
+class Cutoffs:
+    """The confidence below which a focus is left out of the map until the user includes it.
+
+    A small focus needs more, and so may a vague one that does not stand out: a body has dozens of
+    spots of urine, bowel and noise.
+    """
+
+    usual: float
+    small: float
+    vague: float
+
+
+WITH_ORGANS, WITHOUT_ORGANS = Cutoffs(0.62, 0.7, 0.7), Cutoffs(0.45, 0.6, 0.45)
+"""By what the detector names. Those from before 0.3.0 name no organs, and score tumors lower."""
+
+
 @dataclass(frozen=True, eq=False)
 class Focus:
     """A hill of uptake on the coarse grid.
@@ -44,6 +56,7 @@ class Focus:
         confidence: The detector's mean score over it, weighted towards its peak.
         stands_out: Whether it is clearly brighter than its surroundings. No network decides that.
         contrast: Its peak over its surroundings.
+        cutoffs: Those of the detector that scored it.
     """
 
     extent: Block
@@ -51,6 +64,7 @@ class Focus:
     confidence: float
     stands_out: bool
     contrast: float
+    cutoffs: Cutoffs
 
     @property
     def volume_ml(self) -> float:
@@ -60,8 +74,9 @@ class Focus:
     @property
     def is_likely(self) -> bool:
         """Whether it counts as tumor without the user's word."""
-        is_slight = self.volume_ml < SMALL_ML or not self.stands_out
-        return self.confidence >= (SMALL_INCLUDED_CONFIDENCE if is_slight else INCLUDED_CONFIDENCE)
+        if self.volume_ml < SMALL_ML:
+            return self.confidence >= self.cutoffs.small
+        return self.confidence >= (self.cutoffs.usual if self.stands_out else self.cutoffs.vague)
 
 
 def _surroundings(uptake: np.ndarray, tops: np.ndarray, radius_mm: float) -> np.ndarray:
@@ -85,7 +100,8 @@ def _slice_noise(uptake: np.ndarray, smooth: np.ndarray) -> np.ndarray:
 def find_foci(scores: ScoreMap) -> list[Focus]:
     """The foci that have some score or stand out, the brightest first."""
     uptake = blur(scores.uptake, SMOOTHING_MM, np.full(3, COARSE_MM))
-    hills = find_hills(uptake, scores.score >= INCLUDED_CONFIDENCE)
+    cutoffs = WITHOUT_ORGANS if scores.anatomy is None else WITH_ORGANS
+    hills = find_hills(uptake, scores.score >= cutoffs.usual)
     summits = np.unique(hills.summit)
     tops = hills.tops[summits]
     peaks, scored = uptake[tuple(tops.T)], scores.score[tuple(tops.T)] >= LISTED_SCORE
@@ -112,5 +128,6 @@ def find_foci(scores: ScoreMap) -> list[Focus]:
         members = members[mask[tuple((members - corner).T)]]
         extent, contrast = Block(block, mask).trimmed(), float(peaks[n] / background[n])
         assert extent is not None
-        foci.append(Focus(extent, members, float(confidence), bool(stands_out[n]), contrast))
+        is_clear = bool(stands_out[n])
+        foci.append(Focus(extent, members, float(confidence), is_clear, contrast, cutoffs))
     return foci
