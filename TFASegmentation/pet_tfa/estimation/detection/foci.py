@@ -43,7 +43,7 @@ class Cutoffs:
 
 
 WITH_ORGANS, WITHOUT_ORGANS = Cutoffs(0.62, 0.7, 0.7), Cutoffs(0.45, 0.6, 0.45)
-"""By what the detector names. Those from before 0.3.0 name no organs, and score tumors lower."""
+"""Tuned for the shipped detector, and for that of 0.2.0, which names no organs."""
 
 
 @dataclass(frozen=True, eq=False)
