@@ -103,5 +103,19 @@ class ResolutionArchitecture:
         _check_width(self.width)
 
 
-Architecture = BoundaryArchitecture | DetectorArchitecture | ResolutionArchitecture
+@dataclass(frozen=True)
+class SelectorArchitecture:
+    """The small 3-D network that says which cells of a window belong to the prompted lesion."""
+
+    kind: ClassVar[str] = "selector"
+    channels: ClassVar[int] = 9
+    width: int = 24
+
+    def __post_init__(self) -> None:
+        _check_width(self.width)
+
+
+Architecture = (
+    BoundaryArchitecture | DetectorArchitecture | ResolutionArchitecture | SelectorArchitecture
+)
 KINDS: dict[str, type[Architecture]] = {each.kind: each for each in get_args(Architecture)}

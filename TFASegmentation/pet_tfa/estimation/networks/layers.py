@@ -10,6 +10,7 @@ from pet_tfa.estimation.networks.architecture import (
     Architecture,
     BoundaryArchitecture,
     ResolutionArchitecture,
+    SelectorArchitecture,
 )
 
 
@@ -67,8 +68,10 @@ def boundary_network(channels: int, width: int) -> EncoderDecoder:
     return EncoderDecoder("boundary", [*encoder, *bottom, *decoder, output], {9: 5, 11: 3, 13: 1})
 
 
-def detector_network(channels: int, width: int, outputs: int) -> EncoderDecoder:
-    """A 3-D U-net with output at half its input's resolution. Sides must be multiples of 16."""
+def _u_net(
+    kind: str, stem: nn.Conv3d, middle: int, output: nn.modules.conv._ConvNd
+) -> EncoderDecoder:
+    """Four levels below a stem that halves the volume. Its sides must be multiples of 16."""
 
     def conv(before: int, after: int, stride: int = 1) -> Layer:
         return Layer(nn.Conv3d(before, after, 3, stride, padding=1, bias=False))
@@ -76,14 +79,24 @@ def detector_network(channels: int, width: int, outputs: int) -> EncoderDecoder:
     def up(before: int, after: int) -> Layer:
         return Layer(nn.ConvTranspose3d(before, after, 2, 2, bias=False))
 
-    a, b, c = width, 3 * width, 6 * width
-    stem = Layer(nn.Conv3d(channels, a, 4, 2, padding=1, bias=False))
-    encoder = [stem, conv(a, a), conv(a, b, 2), conv(b, b), conv(b, c, 2), conv(c, c)]
+    a, b, c = stem.out_channels, middle, 2 * middle
+    encoder = [Layer(stem), conv(a, a), conv(a, b, 2), conv(b, b), conv(b, c, 2), conv(c, c)]
     bottom = [conv(c, c, 2), conv(c, c)]
     decoder = [up(c, c), conv(c, c), up(c, b), conv(b, b), up(b, a), conv(a, a)]
+    return EncoderDecoder(kind, [*encoder, *bottom, *decoder, output], {9: 6, 11: 4, 13: 2})
+
+
+def detector_network(channels: int, width: int, outputs: int) -> EncoderDecoder:
+    """A 3-D U-net with output at half its input's resolution."""
+    stem = nn.Conv3d(channels, width, 4, 2, padding=1, bias=False)
     # Dilation changes no number here, but without it one thread of torch takes a slow path.
-    output = nn.Conv3d(a, outputs, 1, dilation=2)
-    return EncoderDecoder("detector", [*encoder, *bottom, *decoder, output], {9: 6, 11: 4, 13: 2})
+    return _u_net("detector", stem, 3 * width, nn.Conv3d(width, outputs, 1, dilation=2))
+
+
+def selector_network(channels: int, width: int) -> EncoderDecoder:
+    """A 3-D U-net with output for each of its input's cells."""
+    stem = nn.Conv3d(channels, width, 2, 2, bias=False)
+    return _u_net("selector", stem, 2 * width, nn.ConvTranspose3d(width, 2, 2, 2))
 
 
 def resolution_network(channels: int, width: int) -> EncoderDecoder:
@@ -105,6 +118,8 @@ def build_network(architecture: Architecture) -> EncoderDecoder:
         return boundary_network(architecture.channels, architecture.width)
     if isinstance(architecture, ResolutionArchitecture):
         return resolution_network(architecture.channels, architecture.width)
+    if isinstance(architecture, SelectorArchitecture):
+        return selector_network(architecture.channels, architecture.width)
     return detector_network(architecture.channels, architecture.width, sum(architecture.outputs))
 
 
