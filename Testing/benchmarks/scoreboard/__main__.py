@@ -31,12 +31,18 @@ from pet_tfa.estimation.classical import METHODS  # noqa: E402
 
 RELEASES = {"0.1.0": "f354a4b", "0.2.0": "6351f9d", "0.3.0": "eea5e13"}
 OURS = "This model"
+PAINTERS = "painted_lesions", "shrunk_tumors", "touching_lesions", "free_room"
+MAKERS = [*sorted(HERE.glob("*trial*.py")), *(ROOT / f"Testing/support/{n}.py" for n in PAINTERS)]
+ANSWERERS = HERE / "contestant.py", HERE / "further_prompts.py"
+
+
+def checksum(files):
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def cache_folder(parent):
-    """Changes with the code that makes and answers the trials."""
-    files = HERE / "trials.py", HERE / "contestant.py", ROOT / "Testing/support/painted_lesions.py"
-    folder = parent / hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    """Changes with the code that makes the trials, the simulator apart."""
+    folder = parent / checksum(MAKERS)
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     return folder
 
@@ -55,7 +61,8 @@ def source_of(name, cache):
 
 def answers(name, part, source, args, cache):
     """One contestant's rows for one part, from a process with one thread."""
-    path = cache / f"{part}-{Path(args.model).stem if name == OURS else name}.json"
+    who = Path(args.model).stem if name == OURS else name
+    path = cache / f"{part}-{who}-{checksum(ANSWERERS)}.json"
     if name == OURS or not path.exists():
         options = {"method": name} if name in METHODS else {}
         options |= {"model": args.model} if name == OURS else {}

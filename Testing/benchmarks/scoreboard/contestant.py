@@ -2,7 +2,7 @@
 
     python contestant.py OPTIONS_JSON TRIALS ANSWERS [TRIALS ANSWERS ...]
 
-It uses only what 0.1.0 had.
+It uses only what 0.1.0 had, and ``Reviewer`` where there is one.
 """
 
 import json
@@ -12,12 +12,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+from further_prompts import STEPS, dice
 
 from pet_tfa import Grid, InputError, Scan, estimate, measure_lesions
-
-
-def dice(found, truth, shared):
-    return float(2 * shared / max(found + truth, 1e-9))
 
 
 def answer(scan, task, options):
@@ -46,6 +43,8 @@ def answer(scan, task, options):
         row["corrected"] = (
             getattr(first, "tlg_corrected_g", None) and first.tlg_corrected_g / first.mtv_ml
         )
+    for name, arguments in task["then"].items():
+        row |= STEPS[name](result, task, options, *arguments)
     return row
 
 

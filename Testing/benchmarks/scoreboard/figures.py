@@ -3,7 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
-from trials import CONDITIONS, PATIENTS
+from further_prompts import INSIDE_MM, NEAR_MM
+from trial_pieces import PATIENTS
+from trials import CONDITIONS
+
+LARGE_ML = 10
+CHANGES = {
+    "filter": "a 6 mm filter",
+    "shift": "a shift of half a voxel",
+    "noise": "8% of noise",
+    "box": "a box for the click",
+    "elsewhere": "a click elsewhere in it",
+    "slab": "cropping to 200 mm of length",
+    "block": "cropping to a cube of 160 mm",
+}
 
 
 @dataclass(frozen=True)
@@ -49,19 +62,65 @@ def dice(rows, key="dice"):
     return mean([row[key] for row in rows], ".3f", +1)
 
 
+def mean_and_most(values):
+    if not len(values):
+        return None
+    return Figure(f"{np.mean(values):.1%}; {max(values):.1%}", tuple(values), -1)
+
+
+def high_over_low(rows):
+    ratios = [row["interval_ml"][1] / row["interval_ml"][0] for row in rows if row["interval_ml"]]
+    return Figure(f"{np.median(ratios):.2f}") if ratios else None
+
+
 def intervals(rows):
     """The share that holds the truth, and the median of high over low."""
     if not (given := [row for row in rows if row["interval_ml"]]):
         return None
     held = sum(row["interval_ml"][0] <= row["true_ml"] <= row["interval_ml"][1] for row in given)
-    ratio = np.median([row["interval_ml"][1] / row["interval_ml"][0] for row in given])
-    return Figure(f"{held / len(rows):.0%}; {ratio:.2f}")
+    return Figure(f"{held / len(rows):.0%}; {high_over_low(given).text}")
 
 
 def corrected(rows, of_tlg):
     known = [row for row in rows if row.get("corrected")]
     ratios = np.array([row["corrected"] / row["uptake"] for row in known])
     return mean(np.abs(ratios * (1 + of_tlg * errors(known)) - 1), ".1%", -1)
+
+
+def real(rows):
+    tumors = having(rows, kind="click")
+    large = [row for row in tumors if row["ml"] >= LARGE_ML]
+    full = sum(row["highest"] == 1 for row in large)
+    yield f"Real tumors from {LARGE_ML} ml: with a voxel of 1", Figure(f"{full} of {len(large)}")
+    inside = [row["inside"] for row in large if row["inside"]]
+    yield f"Their mean fraction from {INSIDE_MM} mm inside", spread(inside, ".3f")
+    yield "Their intervals: high over low", high_over_low(large)
+    yield "Those of smaller ones", high_over_low([row for row in tumors if row not in large])
+    volumes = {
+        row["tumor"]: row.get("ml_from", {})
+        | {other["kind"]: other["ml"] for other in having(rows, tumor=row["tumor"])}
+        for row in tumors
+    }
+    moves = {
+        kind: [
+            abs(ml.get(kind, 0) / ml["click"] - 1) if ml["click"] else 1 for ml in volumes.values()
+        ]
+        for kind in CHANGES
+    }
+    for kind, title in CHANGES.items():
+        yield f"A volume moves with {title}: mean; most", mean_and_most(moves[kind])
+    yield "With the first four", mean_and_most(np.ravel(list(moves.values())[:4]))
+    kinds = "click", *CHANGES
+    for name, ml in volumes.items():
+        text = "; ".join(f"{ml.get(kind, 0):.1f}" for kind in kinds)
+        yield f"{name.capitalize()}, ml: {'; '.join(kinds)}", Figure(text)
+
+
+def shrunk(rows):
+    yield "Shrunk sarcomas of unseen patients: volume error", volume_error(rows)
+    yield "Their bias", mean(errors(rows), "+.1%", 0)
+    yield "Their Dice", dice(rows)
+    yield "Their intervals: held; high over low", intervals(rows)
 
 
 def painted(rows):
@@ -141,8 +200,27 @@ def sarcomas(rows):
         ("The three, in patients who lent no background", having(rows, unseen=True), "dice"),
     ):
         yield title, Figure("; ".join(dice(having(chosen, kind=kind), key).text for kind in kinds))
+    reviewed = [row for row in rows if "dice_after" in row]
+    yield "From the deepest point, after three corrections", dice(reviewed, "dice_after")
+    yield "The same in unseen patients", dice(having(reviewed, unseen=True), "dice_after")
     yield "Prompts that give nothing, of 102", Figure(str(len(having(rows, ml=0))))
     yield "Most processor time for one", Figure(f"{max(row['seconds'] for row in rows):.1f} s")
+
+
+def negative(rows):
+    pairs = [row for row in rows if "merged" in row]
+    merged = having(pairs, merged=True)
+    count = Figure(f"{len(merged)} of {len(pairs)}") if pairs else None
+    yield "Touching pairs that one click gives as one lesion", count
+    parted = [row["pieces"] == [1, 1] for row in merged]
+    yield "Of those, parted in exactly two by a negative point", mean(parted, ".0%", 0)
+    yield "Dice of the one that is kept", mean([row["dice_after"] for row in merged], ".3f", 0)
+    yield "The same with the pairs that needed no point", dice(pairs, "dice_after")
+    for key, title in (
+        ("changed", "A negative point at a real tumor's edge changes, of its volume: mean; most"),
+        ("changed_afar", f"The same beyond {NEAR_MM} mm from the point"),
+    ):
+        yield title, mean_and_most([share for row in rows for share in row.get(key, ())])
 
 
 def simulated(rows):
@@ -168,5 +246,8 @@ def organs(rows):
 
 ROWS = {
     part.__name__: part
-    for part in (painted, breathing, widespread, cropping, phantom, sarcomas, simulated, organs)
+    for part in (
+        *(real, shrunk, painted, breathing, widespread, cropping),
+        *(phantom, sarcomas, negative, simulated, organs),
+    )
 }

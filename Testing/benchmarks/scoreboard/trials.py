@@ -3,19 +3,31 @@
 None of these images was trained on. Only the simulated ones come from the simulator.
 """
 
-from dataclasses import replace
-
 import numpy as np
+from real_trials import TUMORS, negative, real, shrunk
 from scipy import ndimage
+from trial_pieces import (
+    NOWHERE,
+    PATIENTS,
+    UNSEEN_SEED,
+    binned,
+    click,
+    cropped,
+    deepest,
+    enlarged,
+    filtered,
+    task,
+    trial,
+    volume_only,
+    whole,
+)
 
-from pet_tfa import Grid, Scan, find_cases, read_scan
+from pet_tfa import Scan, find_cases, read_scan
 from pet_tfa.grid import bounding_region, grow_region, relative, voxel_region
 from pet_tfa_sim import Recipe
 from pet_tfa_sim.case import simulate_case
 from support.painted_lesions import anywhere, real_scan, with_lesions
 
-UNSEEN_SEED = 9000
-PATIENTS = ("lung", "breast", "body")
 LESIONS = 24
 CONDITIONS = {
     "blur 5.5": {"fwhm_mm": 5.5},
@@ -33,62 +45,6 @@ LIVERS = {
     "breast": ((-85, 100, -278), (-35, 150, -252)),
     "body": ((-95, -40, -540), (-45, 15, -500)),
 }
-TUMORS = {"lung": (-39.8, -25.8, -98.6), "breast": (-134.0, -90.2, -164.8)}
-NOWHERE = (slice(0, 1),) * 3, np.zeros((1, 1, 1), np.float32)
-
-
-def trial(scan, tasks):
-    return {"values": np.ascontiguousarray(scan.values), "affine": scan.grid.affine, "tasks": tasks}
-
-
-def task(prompt, region, truth, **facts):
-    return {"prompt": prompt, "region": region, "truth": truth, "facts": facts}
-
-
-def click(point):
-    return {"at": [[float(mm) for mm in point]]}
-
-
-def whole(truth):
-    region = bounding_region(truth > 0)
-    return region, truth[region].astype(np.float32)
-
-
-def filtered(scan, fwhm_mm):
-    sigma = fwhm_mm / 2.3548 / scan.grid.spacing_mm
-    return replace(scan, values=ndimage.gaussian_filter(scan.values, sigma))
-
-
-def binned(scan):
-    slices, rows, columns = scan.grid.shape
-    values = scan.values[:, : rows // 2 * 2, : columns // 2 * 2]
-    values = values.reshape(slices, rows // 2, 2, columns // 2, 2).mean((2, 4))
-    return Scan(values, Grid(values.shape, scan.grid.refine((1, 0.5, 0.5)).affine))
-
-
-def cropped(scan, region):
-    return Scan(scan.values[region], scan.grid.crop(region))
-
-
-def enlarged(scan, voxel_mm, order):
-    grid = scan.grid.refine(scan.grid.spacing_mm / voxel_mm)
-    mapping = np.linalg.inv(scan.grid.affine) @ grid.affine
-    values = ndimage.affine_transform(
-        scan.values, mapping, 0, grid.shape, order=order, mode="nearest"
-    )
-    return Scan(values, grid)
-
-
-def deepest(truth, grid):
-    region, block = whole(truth)
-    depth = ndimage.distance_transform_edt(np.pad(block >= 0.5, 1), grid.spacing_mm)
-    index = np.unravel_index((depth[1:-1, 1:-1, 1:-1] + block).argmax(), block.shape)
-    return grid.crop(region).to_lps(index)
-
-
-def volume_only(true_ml, grid):
-    """A truth that says how much, and not where."""
-    return NOWHERE[0], np.full((1, 1, 1), true_ml / grid.voxel_ml)
 
 
 def painted_patient(data, name, condition, count=LESIONS, diameters_mm=(14, 36)):
@@ -176,7 +132,10 @@ def phantom(data):
 
 
 def sarcomas(data):
-    """A box 10 mm around each reader's contour, and clicks at its deepest and hottest points."""
+    """A box 10 mm around each reader's contour, and clicks at its deepest and hottest points.
+
+    The first click is then corrected three times.
+    """
     for number, case in enumerate(find_cases(data / "sarcoma")):
         scan, readers = case.read()
         (truth,) = readers.values()
@@ -189,7 +148,9 @@ def sarcomas(data):
             "hottest": click(grid.to_lps(hottest)),
         }
         facts = {"scan": case.name, "unseen": bool(number % 2)}
-        yield trial(scan, [task(p, *whole(truth), kind=k, **facts) for k, p in prompts.items()])
+        then = {"deepest": {"corrections": (3,)}}
+        tasks = [task(p, *whole(truth), then.get(k), kind=k, **facts) for k, p in prompts.items()]
+        yield trial(scan, tasks)
 
 
 def simulated(data):
@@ -216,8 +177,8 @@ def organs(data):
         points = np.random.default_rng(0).uniform(*LIVERS[name], (10, 3))
         livers = [task(click(point), *NOWHERE, scan=name, kind="liver") for point in points]
         yield trial(filtered(scan, 6), livers)
-        if name in TUMORS:
-            at, pieces = TUMORS[name], ndimage.label(tumors)[0]
+        if name != "body":  # It has no contour.
+            at, pieces = TUMORS[name][0], ndimage.label(tumors)[0]
             own = pieces == pieces[voxel_region(scan.grid.to_index(at).round().astype(int))]
             livers = [*livers, task(click(at), *whole(own), scan=name, kind="tumor")]
         yield trial(scan, livers)
@@ -225,5 +186,8 @@ def organs(data):
 
 PARTS = {
     part.__name__: part
-    for part in (painted, breathing, widespread, cropping, phantom, sarcomas, simulated, organs)
+    for part in (
+        *(real, shrunk, painted, breathing, widespread, cropping),
+        *(phantom, sarcomas, negative, simulated, organs),
+    )
 }
