@@ -35,6 +35,7 @@ CLINICAL_SPACING_MM = (3.27, 4.07, 4.07)
 TOTAL_BODY_SPACING_MM = (1.65, 1.65, 1.65)
 LESION_COUNTS = (9, 90)
 LESIONS_APART_MM = 40
+MASS_ML = 500
 BLUR_SIGMA_MM = 3.0
 
 
@@ -70,6 +71,21 @@ def with_lesions(values, grid, count):
     sys.exit(f"A scan of this size has no room for {count} lesions.")
 
 
+def with_mass(values, grid):
+    """One lobed mass with an uneven uptake of about SUV 8, where there is most plain tissue."""
+    plain = ndimage.uniform_filter(
+        np.float32((values > 0.5) & (values < 2.5)), 100 / grid.spacing_mm
+    )
+    centre = np.unravel_index(plain.argmax(), grid.shape)
+    offsets = np.moveaxis(np.indices(grid.shape), 0, -1) - centre
+    noise = np.random.default_rng(MASS_ML).standard_normal((2, *grid.shape), np.float32)
+    lobes, uptake = (ndimage.gaussian_filter(each, 10 / grid.spacing_mm) for each in noise)
+    reach_mm = np.linalg.norm(offsets * grid.spacing_mm, axis=-1) + 5 * lobes / lobes.std()
+    inside = reach_mm < np.quantile(reach_mm, min(MASS_ML / grid.voxel_ml / values.size, 1))
+    added = inside * np.exp(0.4 * uptake / uptake.std()) * np.float32(7)
+    return values + ndimage.gaussian_filter(added, BLUR_SIGMA_MM / grid.spacing_mm), grid
+
+
 def saved(values, grid, path):
     sitk.WriteImage(grid.to_image(values), str(path))
     return path
@@ -103,6 +119,7 @@ def measure(args, folder):
     for count in LESION_COUNTS:
         scan = saved(*with_lesions(*image, count), folder / f"{count}-lesions.nii.gz")
         scans[f"With {count} more lesions"] = scan
+    scans[f"With a mass of {MASS_ML} ml"] = saved(*with_mass(*image), folder / "mass.nii.gz")
     for title, scan in scans.items():
         ours, *theirs = whole_command(scan, [HERE, *args.against], args.repeats)
         yield title, ours, title
