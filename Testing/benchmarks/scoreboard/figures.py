@@ -208,7 +208,8 @@ def sarcomas(rows):
 
 
 def negative(rows):
-    pairs = [row for row in rows if "merged" in row]
+    answered = [row for row in rows if "merged" in row]
+    pairs = having(answered, kind="pair")
     merged = having(pairs, merged=True)
     count = Figure(f"{len(merged)} of {len(pairs)}") if pairs else None
     yield "Touching pairs that one click gives as one lesion", count
@@ -216,6 +217,9 @@ def negative(rows):
     yield "Of those, parted in exactly two by a negative point", mean(parted, ".0%", 0)
     yield "Dice of the one that is kept", mean([row["dice_after"] for row in merged], ".3f", 0)
     yield "The same with the pairs that needed no point", dice(pairs, "dice_after")
+    for row in having(answered, kind="neck"):
+        text = "{}; {}".format(*row["pieces"]) if row["merged"] else "already apart"
+        yield f"Real neighbours in the {row['scan']} scan: pieces kept; cut off", Figure(text)
     for key, title in (
         ("changed", "A negative point at a real tumor's edge changes, of its volume: mean; most"),
         ("changed_afar", f"The same beyond {NEAR_MM} mm from the point"),

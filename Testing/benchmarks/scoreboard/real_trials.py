@@ -29,7 +29,11 @@ TUMORS = {
     "breast": ((-134.0, -90.2, -164.8),),
     "body": BODY_TUMORS,
 }
-"""Model-labelled places, in LPS millimetres."""
+NEIGHBOURS = {
+    "lung": ((TUMORS["lung"][0], (-46, -26, -130)),),
+    "body": (((35, -35, -368), (13, -59, -368)),),
+}
+"""Model-labelled places, in LPS millimetres: tumors, and two lobes or nodes that meet at a neck."""
 
 CROPS_MM = {"slab": (100, 1000, 1000), "block": 80}
 SHRUNK_PER_COPY, COPIES, PAIRS = 20, 2, 12
@@ -75,10 +79,15 @@ def negative(data):
     rng = np.random.default_rng([UNSEEN_SEED, *b"negative"])
     for name in PATIENTS:
         scan, tumors = real_scan(data, name)
-        yield trial(scan, tumor_clicks(name, "edge", {"trimming": (3,)}))
+        necks = [
+            task(click(at), *NOWHERE, {"parting": (not_at,)}, scan=name, kind="neck")
+            for at, not_at in NEIGHBOURS.get(name, ())
+        ]
+        yield trial(scan, tumor_clicks(name, "edge", {"trimming": (3,)}) + necks)
         scan, pairs = with_pairs(scan, Room(scan, tumors, rng), PAIRS, rng)
         tasks = []
         for kept, other in pairs:
             at, not_at = scan.grid.to_lps([kept.centre, other.centre]).tolist()
-            tasks.append(task(click(at), kept.region, kept.fraction, {"parting": (not_at,)}))
+            then = {"parting": (not_at,)}
+            tasks.append(task(click(at), kept.region, kept.fraction, then, kind="pair"))
         yield trial(scan, tasks)
