@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.landmarks import find_landmarks
 from pet_tfa.estimation.detection.score_map import score_map
-from pet_tfa.estimation.networks.architecture import AORTA, ORGANS, DetectorArchitecture
+from pet_tfa.estimation.networks.detector_architecture import AORTA, ORGANS, DetectorArchitecture
 from pet_tfa.fraction_block import Block
 from pet_tfa.grid import Grid
 from support.estimates import ball, centred_grid

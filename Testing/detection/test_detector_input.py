@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import RISE_GAIN, STEPS_PER_LOG, detector_inputs
 from pet_tfa.estimation.detection.watershed import peaks_among
-from pet_tfa.estimation.networks.architecture import SHELLS
+from pet_tfa.estimation.networks.detector_architecture import SHELLS
 from pet_tfa.gaussian import neighbour_mean
 
 

@@ -6,7 +6,7 @@ import torch
 from scipy.ndimage import center_of_mass
 from torch.nn.functional import cross_entropy
 
-from pet_tfa.estimation.networks.architecture import HALVES, ORGANS
+from pet_tfa.estimation.networks.detector_architecture import HALVES, ORGANS
 from pet_tfa_sim.training import bodies
 from pet_tfa_sim.training.bodies import BodySampler, detector_loss
 from pet_tfa_sim.training.detector import added_lesions

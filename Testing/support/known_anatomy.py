@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pet_tfa.estimation.detection.anatomy import Anatomy
 from pet_tfa.estimation.detection.score_map import ScoreMap
-from pet_tfa.estimation.networks.architecture import ORGANS
+from pet_tfa.estimation.networks.detector_architecture import ORGANS
 from pet_tfa.grid import Grid
 from pet_tfa_sim.phantom.variants.patient import varied_body
 

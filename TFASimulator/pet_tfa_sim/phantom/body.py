@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pet_tfa.estimation.networks.architecture import ORGANS
+from pet_tfa.estimation.networks.detector_architecture import ORGANS
 from pet_tfa.grid import Grid
 from pet_tfa_sim.phantom import organs
 from pet_tfa_sim.phantom.build import Build

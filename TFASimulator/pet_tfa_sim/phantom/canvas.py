@@ -11,7 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from pet_tfa.estimation.networks.architecture import ORGANS
+from pet_tfa.estimation.networks.detector_architecture import ORGANS
 from pet_tfa.grid import Grid, Region
 from pet_tfa_sim.phantom.raster import grid_axes
 from pet_tfa_sim.phantom.tumor import Axes

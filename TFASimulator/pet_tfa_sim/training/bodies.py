@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from torch.nn.functional import avg_pool3d, grid_sample
 
 from pet_tfa.estimation.detection.detector_input import COARSE_MM, detector_inputs, tissue_level
-from pet_tfa.estimation.networks.architecture import AORTA, HALVES, ORGANS
+from pet_tfa.estimation.networks.detector_architecture import AORTA, HALVES, ORGANS
 from pet_tfa_sim.training.detector.added_lesions import add_lesions
 from pet_tfa_sim.training.detector.appearance import end_scan, restyled, smooth_fields, stretched
 from pet_tfa_sim.training.detector.coarse_body import GRAZED, LABEL_PER_WEIGHT, UNKNOWN, CoarseBody

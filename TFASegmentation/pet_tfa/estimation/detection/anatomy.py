@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pet_tfa.estimation.networks.architecture import AORTA, HALVES, ORGANS
+from pet_tfa.estimation.networks.detector_architecture import AORTA, HALVES, ORGANS
 from pet_tfa.fraction_block import Block
 from pet_tfa.grid import Grid
 from pet_tfa.sites import PAIRED, SITES

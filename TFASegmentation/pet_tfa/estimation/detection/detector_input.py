@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pet_tfa.estimation.networks.architecture import SHELLS
+from pet_tfa.estimation.networks.detector_architecture import SHELLS
 from pet_tfa.grid import Region
 
 COARSE_MM = 6.0

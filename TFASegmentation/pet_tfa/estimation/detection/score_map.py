@@ -18,7 +18,7 @@ from pet_tfa.estimation.detection.detector_input import (
     tissue_level,
 )
 from pet_tfa.estimation.detection.watershed import peaks_among
-from pet_tfa.estimation.networks.architecture import DetectorArchitecture
+from pet_tfa.estimation.networks.detector_architecture import DetectorArchitecture
 from pet_tfa.fraction_block import Block
 from pet_tfa.gaussian import neighbour_mean
 from pet_tfa.grid import Grid, Region, bounding_region, grow_region, voxel_region

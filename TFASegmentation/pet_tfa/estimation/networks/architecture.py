@@ -6,29 +6,15 @@ from dataclasses import dataclass
 from typing import ClassVar, get_args
 
 from pet_tfa.errors import InputError
-from pet_tfa.sites import SIDES, SITES
+from pet_tfa.estimation.networks.detector_architecture import AORTA as AORTA
+from pet_tfa.estimation.networks.detector_architecture import ORGANS as ORGANS
+from pet_tfa.estimation.networks.detector_architecture import (
+    DetectorArchitecture as DetectorArchitecture,
+)
+from pet_tfa.estimation.networks.detector_architecture import check_width as _check_width
 
-MAX_WIDTH = 128
 PROMPT_CHANNELS = 10
 """See ``prompts.PREPROCESSING``."""
-
-SHELLS = (2, 3, 5)
-"""A detector is told how far a voxel rises above all at these distances, in coarse voxels."""
-
-AORTA = "aorta"
-ORGANS = ("", *SITES, AORTA)
-"""What a detector tells apart: no body, each site, and the descending aorta in the chest.
-
-Data sets number them in this order. A model file lists its own.
-"""
-
-HALVES = ("", *SIDES)
-"""Near the midline, and to either side of it."""
-
-
-def _check_width(width: int) -> None:
-    if not isinstance(width, int) or not 1 <= width <= MAX_WIDTH:
-        raise InputError(f"A network's width must be 1 to {MAX_WIDTH}, not {width!r}.")
 
 
 @dataclass(frozen=True)
@@ -64,31 +50,6 @@ class BoundaryArchitecture:
 
 PAPER = BoundaryArchitecture(width=32, slices=1, prompted=False, planes=(0,))
 """The network of Liu et al. 2021, exactly."""
-
-
-@dataclass(frozen=True)
-class DetectorArchitecture:
-    """The coarse 3-D network that tells tumors from organs.
-
-    Attributes:
-        width: Filters in the first layer.
-        organs: Its classes. If it has any, its two outputs for tumor are followed by one for each
-            of them, and one for each of the ``HALVES``.
-    """
-
-    kind: ClassVar[str] = "detector"
-    channels: ClassVar[int] = 2 + len(SHELLS)
-    width: int = 16
-    organs: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "organs", tuple(self.organs))
-        _check_width(self.width)
-
-    @property
-    def outputs(self) -> tuple[int, ...]:
-        """The number of classes in each group of output channels."""
-        return (2, len(self.organs), len(HALVES)) if self.organs else (2,)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from pet_tfa.estimation.networks.architecture import AORTA
+from pet_tfa.estimation.networks.detector_architecture import AORTA
 from pet_tfa_sim.phantom.build import Build
 from pet_tfa_sim.phantom.canvas import Blob, Shape, Tube, named
 from pet_tfa_sim.phantom.organs import aortic_arch, organ

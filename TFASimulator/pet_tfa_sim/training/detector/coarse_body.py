@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import COARSE_MM, average_into, tissue_level
-from pet_tfa.estimation.networks.architecture import HALVES, ORGANS
+from pet_tfa.estimation.networks.detector_architecture import HALVES, ORGANS
 from pet_tfa.grid import grow_region
 from pet_tfa_sim.training.examples import Example
 
