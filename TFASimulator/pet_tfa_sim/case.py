@@ -29,15 +29,22 @@ CONFLUENT_SHARE = 0.35
 
 MUSCLE_SUV = 0.6
 BLOOD_SUV = 1.3
-HOT_ORGAN_SUV = 4.5
+HOT_ORGAN_SUVS = {"fdg": 4.5, "psma": 9.0}
+PSMA_SUVS = (5.0, 80.0)
 BODY_WIDTH_MM = 280.0
 BODY_VIEWS = 56
 """Whole bodies serve the coarse detector, so they are scanned from fewer angles, for speed."""
 
+HOUNSFIELD = {0: -1000, 0.3: -780, 0.95: -100, 1: 40, 1.3: 380, 1.7: 900}
+"""At the densities of air, lung, fat, soft tissue, spongy bone and the skull."""
+
 
 @dataclass(frozen=True, eq=False)
 class SimulatedCase:
-    """A reconstructed image in SUV, each voxel's true fraction, and ``Layout.anatomy``."""
+    """A reconstructed image in SUV, each voxel's true fraction, and ``Layout.anatomy``.
+
+    What has an anatomy has a ``ct`` too, in Hounsfield units.
+    """
 
     image: np.ndarray
     fraction: np.ndarray
@@ -46,6 +53,7 @@ class SimulatedCase:
     patient: str
     tumor_volumes_ml: tuple[float, ...]
     anatomy: np.ndarray | None = None
+    ct: np.ndarray | None = None
 
 
 def _draw_suv(
@@ -53,6 +61,8 @@ def _draw_suv(
 ) -> float:
     if recipe.contrast is not None:
         return background_suv * log_uniform(rng, *recipe.contrast)
+    if recipe.tracer == "psma":
+        return max(log_uniform(rng, *PSMA_SUVS), LOWEST_CONTRAST * background_suv)
     # The clinical ratios were measured on images, where blur had lowered them, most of all for
     # small tumors; and a tumor in the dark lung is no less avid than one beside the mediastinum.
     recovery = rng.uniform(1, 2.2) * (1 + (12 / diameter_mm) ** 2 / 2)
@@ -77,7 +87,8 @@ def _place_tumors(recipe: Recipe, layout: Layout, rng: np.random.Generator) -> l
         core = grow_region(voxel, 0.35 * diameter_mm / grid.spacing_mm, grid.shape)
         background_suv, hottest_suv = np.percentile(layout.activity[core], (50, 85)).tolist()
         # A tumor may touch a hot organ, but not lie in one, or in the air.
-        if layout.density[core].mean() < 0.2 or hottest_suv > HOT_ORGAN_SUV or taken[core].any():
+        is_organ = hottest_suv > HOT_ORGAN_SUVS[recipe.tracer]
+        if layout.density[core].mean() < 0.2 or is_organ or taken[core].any():
             continue
         if is_mass := recipe.masses and not tumors:
             background_suv = max(background_suv, MUSCLE_SUV)
@@ -120,10 +131,11 @@ def simulate_case(recipe: Recipe, number: int) -> SimulatedCase:
         ends = ends if rng.random() < 0.15 else np.ones_like(ends)
         width_mm = layout.grid.shape[2] * layout.scanner.pixel_mm
         surround_mm = rng.uniform(0.1, 1) * max(BODY_WIDTH_MM - width_mm, 0)
+    density = np.maximum(layout.density, fraction)
     image = acquire(
         layout.scanner,
         layout.activity,
-        np.maximum(layout.density, fraction),
+        density,
         tumors,
         rng,
         slice_sensitivity=ends,
@@ -132,6 +144,11 @@ def simulate_case(recipe: Recipe, number: int) -> SimulatedCase:
         own_blurs=[OwnBlur.random(rng) for _ in tumors if recipe.motion and not layout.is_tank],
     )
     volumes = tuple(float(tumor.fraction.sum()) * layout.grid.voxel_ml for tumor in tumors)
+    ct = None
+    if layout.anatomy is not None:
+        ct = (
+            np.interp(density, list(HOUNSFIELD), list(HOUNSFIELD.values())).round().astype(np.int16)
+        )
     return SimulatedCase(
-        image, fraction, layout.grid, layout.scanner, layout.patient, volumes, layout.anatomy
+        image, fraction, layout.grid, layout.scanner, layout.patient, volumes, layout.anatomy, ct
     )

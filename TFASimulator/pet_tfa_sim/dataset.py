@@ -24,7 +24,7 @@ from pet_tfa_sim.recipe import Recipe
 FORMAT = "pet-tfa-dataset"
 FORMAT_VERSION = 1
 MANIFEST, IMAGE, FRACTION, DETAILS = "manifest.json", "image.nii.gz", "fraction.nii.gz", "case.json"
-ANATOMY = "anatomy.nii.gz"
+ANATOMY, CT = "anatomy.nii.gz", "ct.nii.gz"
 
 
 def case_folder(directory: Path, number: int) -> Path:
@@ -60,7 +60,7 @@ def _write_volume(path: Path, values: np.ndarray, grid: Grid) -> None:
     """Without the mark of a result file, which would let an estimate replace the truth."""
     header = nifti_header(grid, values.dtype.str, "Simulated by tfa-sim")
     with atomic_file(path) as draft:
-        draft.write_bytes(gzip.compress(header + values.tobytes(), 6, mtime=0))
+        draft.write_bytes(gzip.compress(header + values.tobytes(), 1, mtime=0))
 
 
 def _write_case(recipe: Recipe, directory: Path, number: int) -> None:
@@ -70,10 +70,12 @@ def _write_case(recipe: Recipe, directory: Path, number: int) -> None:
     # Eleven significant bits are far more than the noise leaves, and halve the file.
     _write_volume(folder / IMAGE, case.image.astype(np.float16).astype(np.float32), case.grid)
     _write_volume(folder / FRACTION, case.fraction, case.grid)
-    if case.anatomy is not None:
-        _write_volume(folder / ANATOMY, case.anatomy, case.grid)
+    for name, values in ((ANATOMY, case.anatomy), (CT, case.ct)):
+        if values is not None:
+            _write_volume(folder / name, values, case.grid)
     details = {
         "patient": case.patient,
+        "tracer": recipe.tracer,
         "scanner": asdict(case.scanner),
         "tumor_volumes_ml": case.tumor_volumes_ml,
     }
@@ -82,7 +84,7 @@ def _write_case(recipe: Recipe, directory: Path, number: int) -> None:
 
 def _generation(recipe: Recipe) -> int:
     """Rises when a recipe's cases become another kind. A manifest without it has generation 1."""
-    return 4 if recipe.extent == "body" and not recipe.templates else 1
+    return 5 if recipe.extent == "body" and not recipe.templates else 1
 
 
 def _claim_folder(recipe: Recipe, directory: Path, cases: int, adding: bool) -> None:
@@ -92,7 +94,7 @@ def _claim_folder(recipe: Recipe, directory: Path, cases: int, adding: bool) -> 
     if earlier is None and directory.is_dir() and any(directory.glob("[!.]*")):
         raise InputError(f"{directory} holds other files. Give a new or empty folder.")
     if earlier is not None:
-        before = {"motion": False, "masses": False} | earlier["recipe"]
+        before = {"motion": False, "masses": False, "tracer": "fdg"} | earlier["recipe"]
         if changed := [key for key in described if described[key] != before.get(key)]:
             raise InputError(
                 f"{directory} was simulated with other settings ({', '.join(changed)}). "

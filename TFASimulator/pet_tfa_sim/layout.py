@@ -76,6 +76,10 @@ def _tank(
     return canvas.activity, canvas.density
 
 
+def _patient(recipe: Recipe, rng: np.random.Generator) -> Body:
+    return Body.random(rng) if recipe.tracer == "fdg" else varied_body(rng, recipe.tracer)
+
+
 def _region(recipe: Recipe, rng: np.random.Generator, template: Template | None) -> Layout:
     """A block that just holds its first tumor with some surroundings."""
     background: Body | Template | None = template
@@ -84,7 +88,7 @@ def _region(recipe: Recipe, rng: np.random.Generator, template: Template | None)
     elif rng.random() < TANK_SHARE:
         patient, site = f"{TANK}-{rng.integers(10**6)}", (np.zeros(3), log_uniform(rng, 8, 50))
     else:
-        background = Body.random(rng)
+        background = _patient(recipe, rng)
         patient = f"lungs-{background.build.lungs}"
         site = sites.draw_site(rng, background.build, sites.REGION_SITES)
     centre, diameter_mm = _resized(site, recipe, rng)
@@ -139,7 +143,7 @@ def _field_of_view(
 
 
 def _chest(recipe: Recipe, rng: np.random.Generator) -> Layout:
-    body = Body.random(rng)
+    body = _patient(recipe, rng)
     build, scanner = body.build, recipe.draw_scanner(rng, finest_mm=2.6)
     grid = _field_of_view(scanner, build, build.abdomen(60, 0, 0)[0], build.neck(50, 0, 0)[0])
 
@@ -152,7 +156,7 @@ def _chest(recipe: Recipe, rng: np.random.Generator) -> Layout:
 def _scanned_heights_mm(build: Build, rng: np.random.Generator) -> tuple[float, float]:
     """Most scans run from the thighs to the head; the others end anywhere."""
     top = build.neck(rng.choice([rng.uniform(120, 240), rng.uniform(270, 380)]), 0, 0)[0]
-    bottom = build.abdomen(rng.uniform(360, 520 if rng.random() < 0.8 else 950), 0, 0)[0]
+    bottom = build.abdomen(rng.uniform(360, 540 if rng.random() < 0.7 else 950), 0, 0)[0]
     if rng.random() < PARTIAL_SHARE:
         length = rng.uniform(260, 0.8 * (top - bottom))
         bottom = rng.uniform(bottom, top - length)
@@ -161,7 +165,7 @@ def _scanned_heights_mm(build: Build, rng: np.random.Generator) -> tuple[float, 
 
 
 def _whole_body(recipe: Recipe, rng: np.random.Generator) -> Layout:
-    body = varied_body(rng)
+    body = varied_body(rng, recipe.tracer)
     build, scanner = body.build, recipe.draw_scanner(rng, finest_mm=4.4)
     if recipe.scanner in FAMILIES and "slice_mm" not in recipe.parameters:
         scanner = replace(scanner, slice_mm=float(rng.uniform(4.5, 5.5)))
@@ -171,7 +175,7 @@ def _whole_body(recipe: Recipe, rng: np.random.Generator) -> Layout:
     bottom = top - step_mm * round((top - bottom) / step_mm)
     front_mm = max(build.breast_mm, -build.head_y_mm - 30 - build.fat_mm)
     canvas = body.painted(_field_of_view(scanner, build, bottom, top, front_mm), rng)
-    disease = Disease.random(rng, build, canvas.grid, canvas.density)
+    disease = Disease.random(rng, build, canvas.grid, canvas.density, recipe.tracer)
 
     def draw_site(attempt: int) -> Site:
         return _resized(disease.draw_site(rng), recipe, rng)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pet_tfa.errors import InputError
+from pet_tfa.estimation.networks.detector_architecture import TRACERS
 from pet_tfa_sim.scanner.settings import FAMILIES, PRESETS, Scanner
 
 EXTENTS = ("region", "chest", "body")
@@ -29,6 +30,7 @@ class Recipe:
         templates: Tumor-free scans, or cohorts, to use instead of the built-in bodies.
         motion: Whether each tumor of a patient has a blur of its own, and may breathe.
         masses: Whether each case's first tumor is a large, uneven mass, as of soft tissue.
+        tracer: "fdg" or "psma".
     """
 
     seed: int = 0
@@ -41,6 +43,7 @@ class Recipe:
     templates: tuple[str, ...] = ()
     motion: bool = False
     masses: bool = False
+    tracer: str = "fdg"
 
     def __post_init__(self) -> None:
         if self.scanner not in (*PRESETS, *FAMILIES):
@@ -48,6 +51,8 @@ class Recipe:
             raise InputError(f"There is no scanner {self.scanner!r}. Choose from {known}.")
         if self.extent not in EXTENTS:
             raise InputError(f"The extent must be one of {', '.join(EXTENTS)}.")
+        if self.tracer not in TRACERS:
+            raise InputError(f"The tracer must be one of {', '.join(TRACERS)}.")
         names = [entry.name for entry in fields(Scanner)]
         if unknown := sorted(set(self.parameters) - set(names)):
             raise InputError(f"A scanner has no {unknown[0]!r}. It has {', '.join(names)}.")

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from pet_tfa.estimation.detection.landmarks import find_landmarks
-from pet_tfa.estimation.detection.score_map import score_map
+from pet_tfa.estimation.detection.score_map import coarse_grid, score_map
 from pet_tfa.estimation.networks.detector_architecture import AORTA, ORGANS, DetectorArchitecture
 from pet_tfa.fraction_block import Block
 from pet_tfa.grid import Grid
@@ -85,6 +85,24 @@ def test_the_network_s_cells_lie_where_their_voxels_do():
     for chances, on in ((heart, scores.anatomy.grid), (scores.on_voxels(heart), scores.grid)):
         found = on.to_lps(ndimage.center_of_mass(chances * (chances > 0.02)))
         assert found == pytest.approx(centre + 25, abs=1.5)
+
+
+def test_the_ct_lies_on_the_pet_and_the_tracer_is_averaged_over_the_body_alone():
+    grid = Grid.axial((90, 70, 80), (3.0, 4.0, 5.0), (10, -300, 77))
+    centre = grid.to_lps((50, 30, 47))
+    ct = 1040 * ball(coarse_grid(grid), centre, 90, 1) - 1000
+
+    def logits(inputs):
+        in_pet, in_ct = inputs[0, 1] > 0.25, inputs[0, -2] > 1
+        assert np.mean(in_ct[in_pet]) > 0.9 < np.mean(in_pet[in_ct])
+        body = in_pet[::2, ::2, ::2]
+        outputs = np.zeros((1, 25, *body.shape), np.float32)
+        outputs[0, 2], outputs[0, -1] = np.where(body, -20, 20), np.where(body, np.log(3), -20)
+        return outputs
+
+    architecture = DetectorArchitecture(organs=ORGANS, tracers=("fdg", "psma"), takes_ct=True)
+    scores = score_map(ball(grid, centre, 90, 1), grid, logits, architecture, ct)
+    assert scores.tracers == pytest.approx({"fdg": 0.25, "psma": 0.75})
 
 
 def organ_at(point_mm):

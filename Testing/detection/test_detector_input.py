@@ -33,3 +33,11 @@ def test_neighbour_means_and_peaks_are_those_of_scipy_s_filters(shape):
     assert neighbour_mean(values) == pytest.approx(ndimage.uniform_filter(values, 3), abs=1e-5)
     is_peak, candidates = values == ndimage.maximum_filter(values, 3), values != 7
     assert np.array_equal(peaks_among(values, candidates), np.argwhere(is_peak & candidates))
+
+
+def test_the_ct_s_channels_are_zero_where_there_is_none_and_air_is_not():
+    uptake, ct = np.ones((1, 1, 4), np.float32), np.float32([[[np.nan, -3024, -1000, 40]]])
+    without, given = (detector_inputs(uptake, each, takes_ct=True) for each in (None, ct))
+    assert np.array_equal(given[:-2], detector_inputs(uptake, ct))
+    assert not without[-2:].any() and not given[-2:, ..., 0].any()
+    assert given[-2, 0, 0, 1:] == pytest.approx([0.5, 0.5, 1.54])

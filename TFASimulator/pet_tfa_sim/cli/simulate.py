@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pet_tfa.cli.parsing import add_parallel_options, add_progress_option, numbers, positive_integer
 from pet_tfa.errors import InputError
+from pet_tfa.estimation.networks.detector_architecture import TRACERS
 from pet_tfa.progress import console_progress
 from pet_tfa_sim.cli.scanner_options import add_scanner_options, chosen_scanner
 from pet_tfa_sim.dataset import simulate
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--motion", action="store_true", help="give each tumor its own blur and breathing")
     add("--masses", action="store_true", help="make each case's first tumor a large, uneven mass")
+    add("--tracer", choices=TRACERS, default="fdg", help="default: fdg")
     add_scanner_options(parser, "random")
     add_parallel_options(parser)
     add_progress_option(parser)
@@ -56,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
         templates=tuple(args.template),
         motion=args.motion,
         masses=args.masses,
+        tracer=args.tracer,
     )
     with console_progress(args.progress) as progress:
         folder = simulate(

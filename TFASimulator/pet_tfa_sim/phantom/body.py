@@ -122,15 +122,21 @@ class Body:
         dome, base = build.chest(-0.28, 0, 0)[0], build.chest(-0.5, 0, 0)[0]
         depth, width = 0.43 * build.lung_size_mm[1:]
         is_within_ribs = (z < 0.6 * top) & (np.hypot(y / depth, x / width) < 1)
-        regions = {
-            "head-neck": (z > top + 30) | ((z > top) & (np.abs(x) < 90)),
-            "mediastinum": is_deep & (z > dome) & (y < back) & (np.abs(x) < half_width),
-            "lung": is_deep & (z > dome) & (np.abs(x) > half_width) & is_within_ribs,
-            "chest-wall": z > np.where(is_deep, dome, base),
-            "abdomen": z > build.abdomen(190, 0, 0)[0],
-        }
-        numbers = list(map(ORGANS.index, regions))
-        return np.select(list(regions.values()), numbers, ORGANS.index("pelvis"))
+        # The thoracic inlet rises towards the back, and a tumor on a lung's apex is the lung's.
+        _, apex_y, apex_x = build.chest(0.5, 0.09, 0.17)
+        inlet = top + np.clip(0.5 * (y - apex_y) + 15, -8, 22) + np.clip(np.abs(x) - 80, 0, 20)
+        from_apex = ((z - top + 20) / 45) ** 2 + ((y - apex_y) / 32) ** 2
+        regions = [
+            ("lung", from_apex + ((np.abs(x) - apex_x) / 25) ** 2 < 1),
+            ("head-neck", z > inlet),
+            ("mediastinum", is_deep & (z > dome) & (y < back) & (np.abs(x) < half_width)),
+            ("lung", is_deep & (z > dome) & (np.abs(x) > half_width) & is_within_ribs),
+            ("chest-wall", z > np.where(is_deep, dome, base)),
+            ("abdomen", z > build.abdomen(190, 0, 0)[0]),
+            ("limb", (z < build.abdomen(345, 0, 0)[0]) & (np.abs(x) > 35)),
+        ]
+        numbers = [np.uint8(ORGANS.index(site)) for site, _ in regions]
+        return np.select([where for _, where in regions], numbers, np.uint8(ORGANS.index("pelvis")))
 
     def _paint_lungs(self, canvas: Canvas) -> None:
         size_mm = self.build.lung_size_mm

@@ -29,6 +29,8 @@ class Build:
         back_mm: Further muscle on the back and the flanks.
         marbling: How much of that muscle's uptake is missing in the fat between its bellies.
         skin: What the skin takes up beyond the fat under it.
+        shrug_mm: How far the shoulders are raised towards the head.
+        hunch_mm: How much shorter the neck is.
     """
 
     lungs: int
@@ -48,6 +50,8 @@ class Build:
     back_mm: float = 0.0
     marbling: float = 0.0
     skin: float = 0.0
+    shrug_mm: float = 0.0
+    hunch_mm: float = 0.0
 
     @classmethod
     def random(cls, rng: np.random.Generator, lungs: int | None = None) -> Build:
@@ -71,12 +75,14 @@ class Build:
 
     def chest(self, z: float, y: float, x: float) -> np.ndarray:
         """A point in the chest, with the lung box running from -0.5 to 0.5."""
-        return np.array([z, y, x]) * self.lung_size_mm
+        shoulder = min(max(4 * abs(x) - 1.4, 0), 1) * min(max(3 * z - 0.3, 0), 1)
+        return np.array([z, y, x]) * self.lung_size_mm + (shoulder * self.shrug_mm, 0, 0)
 
     def neck(self, above_mm: float, y_mm: float, x_mm: float) -> np.ndarray:
         """A point above the lung apex, measured from the axis of the neck and head."""
         axis_y = np.interp(above_mm, (0, 150), (0.02 * self.lung_size_mm[1], self.head_y_mm))
         apex = np.array([self.lung_size_mm[0] / 2, axis_y, 0])
+        above_mm -= self.hunch_mm * min(max(above_mm / 100, 0), 1)
         return apex + np.array([above_mm, y_mm, x_mm]) * self.stature
 
     def abdomen(self, below_mm: float, y: float, x: float) -> np.ndarray:

@@ -11,13 +11,14 @@ import torch
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from pet_tfa.estimation.networks.detector_architecture import ORGANS
+from pet_tfa.estimation.networks.detector_architecture import AORTA, ORGANS
 from pet_tfa.grid import Grid, Region
 from pet_tfa_sim.phantom.raster import grid_axes
 from pet_tfa_sim.phantom.tumor import Axes
 
-_GLOW_MM = {"ureter": 5.0, "bladder": 4.0, "kidney": 3.0, "brain": 3.0, "bowel": 2.0, "heart": 2.0}
-"""A bright organ's name reaches so far beyond it, as its blurred uptake does."""
+_GLOW_MM = {"ureter": 5, "bladder": 4, "kidney": 3, "brain": 3, "bowel": 2, "heart": 2, AORTA: -1}
+"""A bright organ's name reaches so far beyond it, as its blurred uptake does. The aorta's is for
+its lumen alone."""
 
 
 def smooth_noise(rng: np.random.Generator, grid: Grid, scale_mm: float) -> np.ndarray:
@@ -48,7 +49,7 @@ class Canvas:
     def window(self, low_mm: np.ndarray, high_mm: np.ndarray) -> tuple[Region, Axes] | None:
         """The voxels within a box and their coordinates, or None if there are none."""
         region = tuple(
-            slice(*np.searchsorted(axis.ravel(), (low - self.edge_mm, high + self.edge_mm)))
+            slice(*axis.ravel().searchsorted((low - self.edge_mm, high + self.edge_mm)).tolist())
             for axis, low, high in zip(self.axes, low_mm, high_mm, strict=True)
         )
         if any(span.stop <= span.start for span in region):

@@ -25,7 +25,12 @@ SPREAD = {
 }
 """Share of all patients' tumors at each kind of site. One patient has a few kinds."""
 
+PSMA_SPREAD = {"skeleton": 0.4, "nodes": 0.3, "prostate": 0.16, "lung": 0.03, "anywhere": 0.11}
+SPREADS = {"fdg": SPREAD, "psma": PSMA_SPREAD}
+
 BULKY_SHARE = 0.08
+DIAMETERS_MM = {"fdg": ((10, 42), (40, 110)), "psma": ((7, 30), (30, 70))}
+"""The range of usual tumors, and of bulky ones."""
 
 
 def _node_chains(build: Build) -> list[list[np.ndarray]]:
@@ -53,37 +58,47 @@ class Disease:
     """Where a patient's tumors grow.
 
     Attributes:
-        chances: Of each kind of site in ``SPREAD``.
+        chances: Of each kind of site in the tracer's ``SPREADS``.
         tissue_mm: Points spread evenly over the scanned body, so that no place is safe.
     """
 
     build: Build
     chances: np.ndarray
     tissue_mm: np.ndarray
+    tracer: str = "fdg"
 
     @classmethod
     def random(
-        cls, rng: np.random.Generator, build: Build, grid: Grid, density: np.ndarray
+        cls,
+        rng: np.random.Generator,
+        build: Build,
+        grid: Grid,
+        density: np.ndarray,
+        tracer: str = "fdg",
     ) -> Disease:
         """Draw a pattern of spread for a body that has this density on this grid."""
         voxels = rng.choice(np.flatnonzero(density >= min(0.25, density.max())), 1000)
         indices = np.column_stack(np.unravel_index(voxels, grid.shape))
         tissue_mm = grid.to_lps(indices + rng.uniform(-0.5, 0.5, indices.shape))[:, ::-1]
-        shares = np.array(list(SPREAD.values()))
-        return cls(build, 0.8 * rng.dirichlet(3 * shares) + 0.2 * shares, tissue_mm)
+        shares = np.array(list(SPREADS[tracer].values()))
+        return cls(build, 0.8 * rng.dirichlet(3 * shares) + 0.2 * shares, tissue_mm, tracer)
 
     def draw_site(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """The centre and diameter of one more tumor."""
-        kind = rng.choice(list(SPREAD), p=self.chances)
+        kind = rng.choice(list(SPREADS[self.tracer]), p=self.chances)
         if kind in sites.REGION_SITES:
             return sites.draw_site(rng, self.build, {kind: 1})
-        limits_mm = (40, 110) if rng.random() < BULKY_SHARE else (10, 42)
+        limits_mm = DIAMETERS_MM[self.tracer][rng.random() < BULKY_SHARE]
         return self._place(rng, kind), log_uniform(rng, *limits_mm)
 
     def _place(self, rng: np.random.Generator, kind: str) -> np.ndarray:
         build, side = self.build, int(rng.choice([-1, 1]))
         if kind == "nodes":
             chains = _node_chains(build)
+            if (
+                self.tracer == "psma"
+            ):  # Prostate cancer climbs along the iliac vessels and the aorta.
+                chains += [chains[4], chains[6]] * 4
             chain = np.array(chains[rng.integers(len(chains))]) * (1, 1, side)
             return _along(rng, chain) + rng.normal(0, 7, 3)
         if kind == "skeleton":
@@ -92,6 +107,8 @@ class Disease:
             paths, radii_mm = zip(*bone_paths(build), strict=True)
             chances = np.square(radii_mm)
             return _along(rng, paths[rng.choice(len(paths), p=chances / chances.sum())])
+        if kind == "prostate":
+            return build.abdomen(335, 0.02, 0) + rng.normal(0, (9, 8, 10))
         if kind == "breast" and build.breast_mm:
             return build.breast(side, rng.uniform(0.25, 0.9)) + rng.normal(0, (17, 0, 17))
         if kind == "viscera":

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -16,6 +18,17 @@ BONE = 1.3
 
 Group = Callable[[Generator, Build], Iterator[Shape]]
 """Draws some of a patient's organs."""
+
+
+def toned(group: Group, factor: float, **suvs: float) -> Group:
+    """The same organs with their uptake multiplied, or for the sites in ``suvs``, replaced."""
+
+    def shapes(rng: Generator, build: Build) -> Iterator[Shape]:
+        for shape in group(rng, build):
+            suv: Any = suvs.get(shape.site) or np.multiply(shape.suv, factor)
+            yield replace(shape, suv=suv)
+
+    return shapes
 
 
 def organ(
@@ -305,7 +318,7 @@ def limbs(
         for path, radii in (arm, leg):
             yield Tube(path, radii + 0.5 * build.fat_mm, build.fat, 0.95, "limb")
             yield Tube(path, radii, build.muscle * rng.uniform(0.75, 1.1), 1)
-            yield Tube(path, 0.2 * radii, rng.uniform(0.3, 0.9), BONE)
+            yield Tube(path, 0.2 * radii, rng.uniform(0.3, 0.9), BONE, "bone")
             yield Tube(path + np.array([0, -12, -side * 18]), 0.1 * radii, build.blood)
         if rng.random() < 0.2:
             site = elbow + (hand - elbow) * rng.choice([0, 0.05, 0.9]) + (0, -22, 0)

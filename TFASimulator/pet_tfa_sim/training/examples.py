@@ -32,6 +32,8 @@ class Example:
     Attributes:
         blur_mm: If it is simulated, its FWHM along each axis.
         anatomy: If it is a simulated whole body, each voxel's number in ``ORGANS``.
+        ct: Of such a body, in Hounsfield units.
+        tracer: If it is simulated, one of the ``TRACERS``.
     """
 
     patient: str
@@ -41,6 +43,8 @@ class Example:
     is_real: bool = False
     blur_mm: np.ndarray | None = None
     anatomy: np.ndarray | None = field(default=None, repr=False)
+    ct: np.ndarray | None = field(default=None, repr=False)
+    tracer: str = ""
 
     @property
     def is_tank(self) -> bool:
@@ -64,6 +68,8 @@ class Source:
     is_real: bool
     read: Callable[[], Example] = field(repr=False)
     has_anatomy: bool = False
+    has_ct: bool = False
+    tracer: str = ""
 
 
 def _upright(
@@ -75,7 +81,7 @@ def _upright(
     )
 
 
-def _read_simulated(folder: Path, patient: str, scanner: Scanner) -> Example:
+def _read_simulated(folder: Path, patient: str, scanner: Scanner, tracer: str) -> Example:
     from pet_tfa.reading import read_fraction_map, read_scan
     from pet_tfa.reading.images.file import open_image
     from pet_tfa.reading.paths import reading
@@ -83,11 +89,18 @@ def _read_simulated(folder: Path, patient: str, scanner: Scanner) -> Example:
     scan = read_scan(folder / dataset.IMAGE)
     fraction, _ = read_fraction_map(folder / dataset.FRACTION)
     example = _upright(patient, scan.values, fraction, scan.grid, real=False)
-    anatomy = None
-    if (path := folder / dataset.ANATOMY).exists():
+
+    def optional(name: str, dtype: type) -> np.ndarray | None:
+        if not (path := folder / name).exists():
+            return None
         with reading(path):
-            anatomy = Upright.of(scan.grid).turn(open_image(path).read()[0].astype(np.uint8))
-    return replace(example, blur_mm=np.array(scanner.blur_mm), anatomy=anatomy)
+            values = open_image(path).read(keep_integers=True)[0]
+        return Upright.of(scan.grid).turn(values.astype(dtype))
+
+    anatomy, ct = optional(dataset.ANATOMY, np.uint8), optional(dataset.CT, np.int16)
+    return replace(
+        example, blur_mm=np.array(scanner.blur_mm), anatomy=anatomy, ct=ct, tracer=tracer
+    )
 
 
 def _read_delineated(case: Case) -> Example:
@@ -104,9 +117,10 @@ def _simulated_sources(directory: Path) -> Iterable[Source]:
             patient, scanner = details["patient"], Scanner(**details["scanner"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{folder} is damaged. Delete it and simulate again.") from error
-        name = f"{directory.name}/{folder.name}"
-        read = partial(_read_simulated, folder, patient, scanner)
-        yield Source(name, patient, False, read, (folder / dataset.ANATOMY).exists())
+        name, tracer = f"{directory.name}/{folder.name}", details.get("tracer", "fdg")
+        read = partial(_read_simulated, folder, patient, scanner, tracer)
+        has_anatomy, has_ct = ((folder / file).exists() for file in (dataset.ANATOMY, dataset.CT))
+        yield Source(name, patient, False, read, has_anatomy, has_ct, tracer)
 
 
 def _cohort_sources(path: Path) -> Iterable[Source]:

@@ -26,12 +26,15 @@ def average_with(network: EncoderDecoder, other: EncoderDecoder) -> None:
 def starting_network(architecture: Architecture, start: Model | None, seed: int) -> EncoderDecoder:
     """A new network, or a copy of ``start`` with its sharpening undone.
 
-    Of the output channels it keeps those that both have.
+    Of the input and output channels it keeps those that both have. New inputs start unused.
     """
     torch.manual_seed(seed)
     network = build_network(architecture)
     if start is not None:
         weights, fresh = dict(start.network.state_dict()), network.state_dict()
+        first = next(iter(fresh))
+        shared = min(weights[first].shape[1], fresh[first].shape[1])
+        weights[first] = torch.cat([weights[first][:, :shared], 0 * fresh[first][:, shared:]], 1)
         for name in list(fresh)[-2:]:
             shared = min(len(weights[name]), len(fresh[name]))
             weights[name] = torch.cat([weights[name][:shared], fresh[name][shared:]])

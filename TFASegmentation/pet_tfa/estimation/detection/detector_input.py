@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pet_tfa.estimation.networks.detector_architecture import SHELLS
+from pet_tfa.estimation.networks.detector_architecture import CT_CHANNELS, SHELLS
 from pet_tfa.grid import Region
 
 COARSE_MM = 6.0
@@ -22,11 +22,14 @@ STEPS_PER_LOG = 36
 """A byte then spans uptake from 0 to 350 times the body's level, in steps of 3%."""
 
 RISE_GAIN = 4.0
+AIR_HU = -1000.0
 
 PREPROCESSING = (
     "u = image averaged into 6 mm voxels, over the median uptake of the body. "
     "Channels: ln(u + 0.3), min(u, 4) / 2, and 4 times the rise of "
-    "the first above its maximum on the surface of a cube that reaches 2, 3 and 5 voxels around."
+    "the first above its maximum on the surface of a cube that reaches 2, 3 and 5 voxels around. "
+    "A CT in HU on those voxels may add 1.5 + min(HU, 100) / 1000, and clip(HU, -150, 600) / 250; "
+    "both are 0 where there is none."
 )
 
 
@@ -114,16 +117,26 @@ def _brightest_on_shell(values: np.ndarray, reach: int) -> np.ndarray:
     return brightest
 
 
-def detector_inputs(relative: np.ndarray) -> np.ndarray:
+def detector_inputs(
+    relative: np.ndarray, ct: np.ndarray | None = None, takes_ct: bool = False
+) -> np.ndarray:
     """The input channels, as a new first axis, for coarse uptake over the body level.
 
     A ball rises above the whole of a shell around it, whereas bowel, ureter and muscle run on
     through the shell. A small network does not learn to see that, so each shell is a channel.
+    ``ct`` is in Hounsfield units, and NaN where it does not reach.
     """
+    inputs = np.zeros((2 + len(SHELLS) + CT_CHANNELS * takes_ct, *relative.shape), np.float32)
     relative = np.maximum(relative, 0)
-    log = np.log(relative + 0.3)
+    log = np.log(relative + 0.3, out=inputs[0])
+    np.minimum(relative / 2, 2, out=inputs[1])
     # Bytes make the many maxima several times faster.
     steps = np.minimum((log - float(np.log(0.3))) * STEPS_PER_LOG + 0.5, 255).astype(np.uint8)
-    rises = (steps - np.minimum(steps, _brightest_on_shell(steps, reach)) for reach in SHELLS)
-    scale = np.float32(RISE_GAIN / STEPS_PER_LOG)
-    return np.stack([log, np.minimum(relative, 4) / 2, *(rise * scale for rise in rises)])
+    for channel, reach in zip(inputs[2:], SHELLS, strict=False):
+        rise = steps - np.minimum(steps, _brightest_on_shell(steps, reach))
+        np.multiply(rise, np.float32(RISE_GAIN / STEPS_PER_LOG), out=channel)
+    if takes_ct and ct is not None:
+        windows = 1.5 + ct.clip(AIR_HU, 100) / 1000, ct.clip(-150, 600) / 250
+        for channel, window in zip(inputs[-CT_CHANNELS:], windows, strict=True):
+            np.copyto(channel, window, where=~np.isnan(ct))
+    return inputs

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
-from pet_tfa.estimation.detection.anatomy import Anatomy
+from pet_tfa.estimation.detection.anatomy import SURE_SITE, Anatomy
 from pet_tfa.estimation.detection.detector_input import (
     COARSE_MM,
     average_into,
@@ -43,6 +43,8 @@ class ScoreMap:
         ratios: Scan voxels per coarse voxel along each axis.
         grid: Where the coarse voxels lie.
         anatomy: None from a detector that names no organs.
+        tracers: The chance of each tracer that the detector knows, averaged over the body. It is
+            empty if it tells none apart, or sees no body.
     """
 
     score: np.ndarray
@@ -50,6 +52,7 @@ class ScoreMap:
     ratios: np.ndarray
     grid: Grid
     anatomy: Anatomy | None = None
+    tracers: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def calm_uptake(self) -> np.ndarray:
@@ -113,17 +116,36 @@ class ScoreMap:
         )
 
 
+def coarse_grid(grid: Grid) -> Grid:
+    """The detector's voxels over an upright volume."""
+    ratios = COARSE_MM / grid.spacing_mm
+    shape = tuple(
+        max(round(size / ratio), 1) for size, ratio in zip(grid.shape, ratios, strict=True)
+    )
+    return Grid(shape, grid.refine(1 / ratios).affine)
+
+
+def _padded(volume: np.ndarray, value: float) -> np.ndarray:
+    z, y, x = volume.shape
+    widths = [(END_VOXELS, END_VOXELS + -(z + 2 * END_VOXELS) % 16), (0, -y % 16), (0, -x % 16)]
+    return np.pad(volume.astype(np.float32, copy=False), widths, constant_values=value)
+
+
 def score_map(
     values: np.ndarray,
     grid: Grid,
     logits: Callable[[np.ndarray], np.ndarray],
     architecture: DetectorArchitecture,
+    ct: np.ndarray | None = None,
 ) -> ScoreMap:
-    """Run the detector on an upright volume, skipping the air around the patient."""
+    """Run the detector on an upright volume, skipping the air around the patient.
+
+    ``ct`` is in Hounsfield units, averaged into the voxels of ``coarse_grid(grid)``, and NaN where
+    it does not reach. A detector that takes no CT ignores it.
+    """
     ratios = COARSE_MM / grid.spacing_mm
     uptake = np.maximum(average_into(values, ratios), 0)
-    coarse = Grid(uptake.shape, grid.refine(1 / ratios).affine)
-    score = np.zeros_like(uptake)
+    coarse, score = coarse_grid(grid), np.zeros_like(uptake)
     if not (level := tissue_level(uptake)):
         return ScoreMap(score, uptake, ratios, coarse)
     uptake /= level
@@ -131,13 +153,18 @@ def score_map(
     assert body is not None
     body = grow_region(body, 3, uptake.shape)
     shape = uptake[body].shape
-    padded = np.pad(uptake[body], [(END_VOXELS, END_VOXELS), (0, 0), (0, 0)])
-    padded = np.pad(padded, [(0, -side % 16) for side in padded.shape])
-    outputs = logits(detector_inputs(padded)[None])[0, :, END_VOXELS // 2 :]
+    ct = None if ct is None else _padded(ct[body], np.nan)
+    inputs = detector_inputs(_padded(uptake[body], 0), ct, architecture.takes_ct)
+    outputs = logits(inputs[None])[0, :, END_VOXELS // 2 :]
     outputs = outputs[(slice(None), *(slice(0, -(-side // 2)) for side in shape))]
     groups = np.split(outputs, np.cumsum(architecture.outputs)[:-1])
     tumor, *places = (softmax(group, 0) for group in groups)
     score[body] = tumor[1].repeat(2, 0).repeat(2, 1).repeat(2, 2)[tuple(map(slice, shape))]
     cells = Grid(tumor.shape[1:], coarse.crop(body).refine(0.5).affine)
     anatomy = Anatomy(places[0], places[1], cells, architecture.organs) if places else None
-    return ScoreMap(score, uptake, ratios, coarse, anatomy)
+    tracers = {}
+    if anatomy and architecture.tracers and (in_body := anatomy.chance("") < SURE_SITE).any():
+        tracers = dict(
+            zip(architecture.tracers, places[2][:, in_body].mean(1).tolist(), strict=True)
+        )
+    return ScoreMap(score, uptake, ratios, coarse, anatomy, tracers)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from pet_tfa.errors import InputError
@@ -26,6 +26,9 @@ Data sets number them in this order. A model file lists its own.
 HALVES = ("", *SIDES)
 """Near the midline, and to either side of it."""
 
+TRACERS = ("fdg", "psma")
+CT_CHANNELS = 2
+
 
 def check_width(width: int) -> None:
     """Refuse a first layer that no network of ours can have."""
@@ -41,18 +44,29 @@ class DetectorArchitecture:
         width: Filters in the first layer.
         organs: Its classes. If it has any, its two outputs for tumor are followed by one for each
             of them, and one for each of the ``HALVES``.
+        tracers: Those that it tells apart, whose outputs come last. It needs organs for that.
+        takes_ct: Whether its last inputs are a CT's, which it can do without.
     """
 
     kind: ClassVar[str] = "detector"
-    channels: ClassVar[int] = 2 + len(SHELLS)
     width: int = 16
     organs: tuple[str, ...] = ()
+    # Checkpoints name their run by the repr, which must stay as it was for those without these.
+    tracers: tuple[str, ...] = field(default=(), repr=False)
+    takes_ct: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "organs", tuple(self.organs))
+        object.__setattr__(self, "tracers", tuple(self.tracers))
         check_width(self.width)
+
+    @property
+    def channels(self) -> int:
+        """Input channels."""
+        return 2 + len(SHELLS) + CT_CHANNELS * self.takes_ct
 
     @property
     def outputs(self) -> tuple[int, ...]:
         """The number of classes in each group of output channels."""
-        return (2, len(self.organs), len(HALVES)) if self.organs else (2,)
+        groups = (len(self.organs), len(HALVES), len(self.tracers)) if self.organs else ()
+        return (2, *filter(None, groups))

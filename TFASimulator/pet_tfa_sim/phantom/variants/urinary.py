@@ -21,15 +21,17 @@ def _kidney(
     """The cortex, calyces that may show as separate spots, and a pelvis that may be dilated."""
     turn = (side * rng.uniform(0.2, 0.8), side * rng.uniform(0, 0.35), rng.uniform(0, 0.4))
     inner = (rng.uniform(10, 17), cortex * rng.uniform(0.35, 1))
-    yield organ(
-        rng, centre, (54, 26, 29), cortex, turn, wall=inner, patchiness=rng.uniform(0.1, 0.3)
-    )
-    hot, drained = max(urine * log_uniform(rng, 0.22, 1), cortex), rng.random() < 0.5
+    z, y, x = np.array([54, 26, 29]) * rng.uniform(0.85, 1.2)
+    yield organ(rng, centre, (z, y, x), cortex, turn, wall=inner, patchiness=rng.uniform(0.1, 0.3))
+    dull = min(cortex, 6)
+    hot, drained = max(urine * log_uniform(rng, 0.22, 1), dull), rng.random() < 0.5
     for height in np.linspace(-1, 1, rng.integers(2, 8)):
         calyx = centre + height * np.array([33, 6, -side * 6]) + rng.normal(0, (6, 6, 7))
-        suv = max(hot * log_uniform(rng, 0.25, 1.2), cortex)
-        yield Tube([calyx, pelvis], (4, 2.5), (suv, cortex if drained else suv))
+        suv = max(hot * log_uniform(rng, 0.25, 1.2), dull, 0.5 * cortex)
+        yield Tube([calyx, pelvis], (4, 2.5), (suv, dull if drained else suv))
         yield Blob(calyx, log_uniform(rng, 3.5, 9) * rng.uniform(0.8, 1.3, 3), suv)
+    for _ in range(rng.poisson(0.35)):  # Cysts.
+        yield Blob(centre + rng.normal(0, (25, 12, 12)), log_uniform(rng, 8, 26), 0.3)
     size = rng.uniform(1.4, 2.2) if rng.random() < 0.12 else rng.uniform(0.5, 1.4)
     yield organ(rng, pelvis, (14 * size, 8 * size, 9 * size), hot * log_uniform(rng, 0.4, 1.6))
 
@@ -44,16 +46,21 @@ def _ureter(rng: Generator, bends: np.ndarray, urine: float) -> Shape:
     return Tube(path + rng.normal(0, 1.5, path.shape), radii, suv, site="ureter")
 
 
-def kidneys_and_bladder(rng: Generator, build: Build) -> Iterator[Shape]:
-    """Kidneys at any usual height, patchy ureters, and a bladder from empty to full."""
-    at, urine, cortex = build.abdomen, log_uniform(rng, 8, 90), log_uniform(rng, 2, 6)
-    bladder, below_mm = at(298, -0.12, 0) + rng.normal(0, (10, 10, 3)), rng.normal(45, 18)
+def kidneys_and_bladder(
+    rng: Generator, build: Build, suvs: tuple[float, float] | None = None
+) -> Iterator[Shape]:
+    """Kidneys at any usual height, patchy ureters, and a bladder from empty to full.
+
+    ``suvs`` are those of urine and cortex, if they are not FDG's.
+    """
+    at, (urine, cortex) = build.abdomen, suvs or (log_uniform(rng, 8, 130), log_uniform(rng, 2, 6))
+    bladder, below_mm = at(300, -0.1, 0) + rng.normal(0, (13, 13, 4)), rng.normal(60, 22)
     for side in SIDES:
         if rng.random() < 0.03:
             continue
         centre = at(below_mm - 7 * side, 0.2, side * 0.25) + rng.normal(0, (11, 9, 7))
         pelvis = centre + np.array([-8, -10, -side * 16]) * rng.uniform(0.6, 1.5)
-        course = [(135, 0.02, 0.14), (205, -0.03, 0.14), (265, 0.1, 0.18)]
+        course = [(145, 0.02, 0.14), (205, -0.03, 0.14), (265, 0.1, 0.18)]
         bends = np.array([at(z, y, side * x) for z, y, x in course]) + rng.normal(0, 6, (3, 3))
         mouth = bladder + np.array([0, 16, side * 16])
         yield _ureter(rng, np.vstack([pelvis, bends, mouth]), urine)

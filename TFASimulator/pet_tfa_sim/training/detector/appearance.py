@@ -7,7 +7,9 @@ from functools import cache
 
 import numpy as np
 import torch
-from torch.nn.functional import interpolate
+from torch.nn.functional import grid_sample, interpolate
+
+from pet_tfa.estimation.detection.score_map import END_VOXELS
 
 
 @cache
@@ -20,6 +22,13 @@ def stretched(knots: np.ndarray, shape: tuple[int, ...]) -> torch.Tensor:
     volume = torch.from_numpy(np.ascontiguousarray(knots, np.float32))
     z, y, x = map(_interpolation, knots.shape[1:], shape)
     return (z.T @ (y.T @ volume @ x).flatten(2)).view(-1, *shape)
+
+
+def warped(volume: np.ndarray, knots: np.ndarray, shape: tuple[int, ...]) -> torch.Tensor:
+    """A crop whose lattice lies at these knots, in voxels from the volume's corner."""
+    unit = 2 * knots / np.reshape(volume.shape, (3, 1, 1, 1)) - 1
+    where = stretched(unit[::-1], shape).permute(1, 2, 3, 0)[None]
+    return grid_sample(torch.from_numpy(volume)[None, None], where, align_corners=False)[0, 0]
 
 
 def smooth_fields(
@@ -37,15 +46,28 @@ def restyled(uptake: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:
     depends on how much fat they have.
     """
     shape, log = tuple(uptake.shape), (uptake + 0.05).log()
-    neighbours = sum(log.roll(step, axis) for axis in range(3) for step in (-1, 1)) / 6
-    log += (log - neighbours).clamp(-0.5, 0.5) * rng.uniform(0, 1.4)
-    log += torch.sin(log * rng.uniform(1, 2) + rng.uniform(0, 2 * np.pi)) * rng.uniform(0, 0.12)
-    log = log * rng.uniform(0.88, 1.12) + rng.normal(0.08, 0.22)
+    detail = torch.zeros_like(log)
+    for axis, side in enumerate(shape):
+        rise = log.diff(dim=axis)
+        detail.narrow(axis, 1, side - 1).add_(rise, alpha=1 / 6)
+        detail.narrow(axis, 0, side - 1).sub_(rise, alpha=1 / 6)
+    log.add_(detail.clamp_(-0.5, 0.5), alpha=rng.uniform(0, 1.4))
+    wave = (log * rng.uniform(1, 2)).add_(rng.uniform(0, 2 * np.pi)).sin_()
+    log.add_(wave, alpha=rng.uniform(0, 0.12))
+    log.mul_(rng.uniform(0.88, 1.12)).add_(rng.normal(0.08, 0.22))
     for step, most in ((int(rng.integers(4, 12)), 0.3), (2, 0.22)):
-        log += smooth_fields(rng, 1, shape, step)[0] * rng.uniform(0, most)
-    styled = log.exp() * uptake / (uptake + 0.05)
-    noise = torch.from_numpy(rng.random(shape, np.float32)) - 0.5
-    return styled + noise * styled.sqrt() * rng.uniform(0, 0.9)
+        log.add_(smooth_fields(rng, 1, shape, step)[0], alpha=rng.uniform(0, most))
+    styled = log.exp_().mul_(uptake).div_(uptake + 0.05)
+    noise = torch.from_numpy(rng.random(shape, np.float32)).sub_(0.5)
+    return styled.addcmul_(noise, styled.sqrt(), value=rng.uniform(0, 0.9))
+
+
+def keep_box(uptake: np.ndarray, labels: Sequence[np.ndarray], ends: np.ndarray) -> None:
+    """Empty a crop in place as ``score_map`` pads a small scan, which ends at these voxels."""
+    for volume, step in ((uptake, 1), *((cells, 2) for cells in labels)):
+        volume[: END_VOXELS // step] = 0
+        for axis, end in enumerate(-(-ends // step)):
+            np.moveaxis(volume, axis, 0)[end:] = 0
 
 
 def end_scan(uptake: np.ndarray, labels: Sequence[np.ndarray], rng: np.random.Generator) -> None:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from scipy import ndimage
 
 from pet_tfa.estimation.detection.detector_input import COARSE_MM, average_into, tissue_level
-from pet_tfa.estimation.networks.detector_architecture import HALVES, ORGANS
-from pet_tfa.grid import grow_region
+from pet_tfa.estimation.detection.watershed import peaks_among
+from pet_tfa.estimation.networks.detector_architecture import AORTA, HALVES, ORGANS
+from pet_tfa.grid import bounding_region, grow_region
 from pet_tfa_sim.training.examples import Example
 
 TUMOR_FRACTION = 0.25
@@ -43,12 +44,27 @@ SITES = 3000
 SLIVER_VOXELS = 200
 """A place of which less is in view gets fewer lesions."""
 
-FAVOURED = ("bone", "lung", "liver", "mediastinum")
-FAVOURED_SHARE, COMPANY_SHARE = 0.25, 2.0
-"""Lesions at each site that cancer favours, and among normal spots, for one anywhere in tissue."""
+GAINS = {"psma": 2.3}
+"""Muscle takes up less of these than of FDG, so the same SUV is so much further above the level."""
 
-DEEP_PELVIS_VOXELS = 8
-"""From the bladder."""
+FAVOURED = {
+    "fdg": {"company": 2, "bone": 0.25, "lung": 0.25, "liver": 0.25, "mediastinum": 0.25}
+    | {"deep pelvis": 0.8, "breast": 0.25, "apex": 0.08, "by the aorta": 0.08},
+    "psma": {"company": 0.7, "bone": 1.2, "lung": 0.1, "mediastinum": 0.12}
+    | {"deep pelvis": 0.6, "prostate": 0.2, "by the aorta": 0.04},
+}
+"""Lesions at each place, for one anywhere in tissue. "Company" is among normal spots."""
+
+NEAR_BLADDER = {
+    "deep pelvis": ((-5, -7, -11), (19, 12, 12)),
+    "prostate": ((-9, -1, -3), (-2, 7, 4)),
+}
+"""Boxes, as their corners' voxels from the bladder's centre."""
+
+SLAB_MARGIN = 6
+"""Slices beyond a crop, from which its CT may be moved in."""
+
+STAR = np.array([(0, 0, 0), *np.eye(3, dtype=int), *-np.eye(3, dtype=int)])
 
 BREAST_VOXELS = 6
 """The chest wall so far in front of the lungs is breast."""
@@ -65,12 +81,47 @@ class CoarseBody:
             among those; or ``UNKNOWN``.
         sites: Voxels all over the body where a lesion may be added. Many lie near normal
             uptake, or the detector would learn to pass over the neck and the belly.
+        ct: In Hounsfield units, if there is one.
+        tracer: One of the ``TRACERS``; empty for a real scan, whose look must not give it away.
     """
 
     uptake: np.ndarray
     labels: np.ndarray
     anatomy: np.ndarray
     sites: np.ndarray
+    ct: np.ndarray | None = None
+    tracer: str = ""
+
+    @property
+    def gain(self) -> float:
+        """Multiplies the limits on uptake that were chosen for FDG."""
+        return GAINS.get(self.tracer, 1)
+
+    @property
+    def legs(self) -> np.ndarray:
+        """The ``sites`` in a leg, clear of the scan's lower end."""
+        organs, z = self.anatomy[tuple(self.sites.T)] // len(HALVES), self.sites[:, 0]
+        waist = z[np.isin(organs, (ORGANS.index("abdomen"), ORGANS.index("lung")))].min(initial=999)
+        return self.sites[(organs == ORGANS.index("limb")) & (z > 8) & (z < waist)]
+
+    def sites_among(self, knots: np.ndarray) -> np.ndarray:
+        """The ``sites`` in the box around a crop's knots."""
+        seen = (self.sites > knots.min((1, 2, 3))) & (self.sites < knots.max((1, 2, 3)))
+        return self.sites[seen.all(1)]
+
+    def slab(self, knots: np.ndarray) -> tuple[CoarseBody, np.ndarray]:
+        """A copy of the slices around a crop's knots, in single precision, and the knots in it."""
+        first = int(np.clip(knots[0].min() - SLAB_MARGIN, 0, len(self.uptake) - 1))
+        kept = slice(first, max(int(knots[0].max()) + SLAB_MARGIN, first) + 1)
+        slab = replace(
+            self,
+            uptake=torch.from_numpy(self.uptake[kept]).float().numpy(),
+            labels=self.labels[kept].copy(),
+            anatomy=self.anatomy[kept].copy(),
+            sites=self.sites - (first, 0, 0),
+            ct=None if self.ct is None else self.ct[kept].astype(np.float32),
+        )
+        return slab, knots - np.reshape((first, 0, 0), (3, 1, 1, 1))
 
     @classmethod
     def of(cls, example: Example) -> CoarseBody:
@@ -79,16 +130,21 @@ class CoarseBody:
         uptake, fraction = (average_into(v, ratios) for v in (example.image, example.fraction))
         uptake = np.clip(uptake / max(tissue_level(uptake), 1e-30), 0, 1000)
         labels, (tumors, _) = np.zeros(uptake.shape, np.uint8), ndimage.label(fraction > 0.05)
+        anatomy, gain = _anatomy(example, uptake.shape), GAINS.get(example.tracer, 1)
         for number, box in enumerate(ndimage.find_objects(tumors), start=1):
             near = grow_region(box, 2, uptake.shape)
             own = tumors[near] == number
             background = 0 if own.all() else float(np.median(uptake[near][~own]))
-            found = lesion_labels(fraction[near] * own, uptake[near][own].max(), background)
+            found = lesion_labels(
+                fraction[near] * own, uptake[near][own].max() / gain, background / gain
+            )
             np.maximum(labels[near], found, out=labels[near])
+            name_lesion(anatomy[near], fraction[near] * own, own)
         labels[(labels > 0) & (uptake < COLD)] = GRAZED
         labels = np.maximum(labels, ndimage.binary_dilation(labels) * np.uint8(GRAZED))
-        anatomy = _anatomy(example, uptake.shape)
-        return cls(uptake.astype(np.float16), labels, anatomy, _sites(uptake, labels, anatomy))
+        sites = _sites(uptake, labels, anatomy, example.tracer)
+        ct = None if example.ct is None else average_into(example.ct, ratios).astype(np.int16)
+        return cls(uptake.astype(np.float16), labels, anatomy, sites, ct, example.tracer)
 
     @classmethod
     def tank(cls, rng: np.random.Generator) -> CoarseBody:
@@ -119,30 +175,64 @@ def _anatomy(example: Example, shape: tuple[int, ...]) -> np.ndarray:
     return (example.anatomy[np.ix_(*voxels)] * len(HALVES) + halves).astype(np.uint8)
 
 
-def _favoured(uptake: np.ndarray, anatomy: np.ndarray) -> Iterator[np.ndarray]:
-    """How likely each voxel is in the ``FAVOURED`` sites, the deep pelvis and the breasts."""
-    organs = anatomy // len(HALVES)
-    yield from (organs == ORGANS.index(site) for site in FAVOURED)
-    yield ndimage.maximum_filter(organs == ORGANS.index("bladder"), 2 * DEEP_PELVIS_VOXELS + 1)
-    if (lung_rows := np.nonzero(organs == ORGANS.index("lung"))[1]).size:
-        in_front = np.arange(organs.shape[1])[:, None] < lung_rows.min() - BREAST_VOXELS
-        yield (organs == ORGANS.index("chest-wall")) * in_front * uptake**2
+def _place(name: str, uptake: np.ndarray, organs: np.ndarray) -> np.ndarray:
+    """How likely each voxel is in one of the ``FAVOURED`` places."""
+    if name in ORGANS:
+        return organs == ORGANS.index(name)
+    organ = "bladder" if name in NEAR_BLADDER else AORTA if name == "by the aorta" else "lung"
+    chances, mask = np.zeros_like(uptake), organs == ORGANS.index(organ)
+    if (box := bounding_region(mask)) is None:
+        return chances
+    if name in NEAR_BLADDER:
+        centre = [(axis.start + axis.stop) // 2 for axis in box]
+        chances[tuple(map(slice, *np.maximum(np.add(centre, NEAR_BLADDER[name]), 0)))] = 1
+    elif name == "breast":
+        front = np.s_[:, : max(box[1].start - BREAST_VOXELS, 0)]
+        chances[front] = (organs[front] == ORGANS.index("chest-wall")) * uptake[front] ** 2
+    elif name == "apex":
+        chances[max(box[0].stop - 8, 0) : box[0].stop + 2, box[1], box[2]] = 1
+    else:
+        chances[grow_region(box, 2, mask.shape)] = 1
+    return chances
 
 
-def _sites(uptake: np.ndarray, labels: np.ndarray, anatomy: np.ndarray) -> np.ndarray:
+def _sites(
+    uptake: np.ndarray, labels: np.ndarray, anatomy: np.ndarray, tracer: str = ""
+) -> np.ndarray:
     """Voxels where a lesion may be added, drawn at random."""
-    smooth = ndimage.uniform_filter(uptake, 2)
-    spots = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > SPOT) & (labels == 0)
-    company = ndimage.uniform_filter(spots.astype(np.float32), COMPANY_VOXELS).clip(0) ** 0.7
-    free = (uptake > TISSUE) & (uptake < SPOT)
-    places = [(1.0, np.clip(uptake, 0.6, 2)), (COMPANY_SHARE, company / max(company.max(), 1e-9))]
-    places += [(FAVOURED_SHARE, place) for place in _favoured(uptake, anatomy)]
-    chances = np.full(uptake.size, 1e-12)
-    for share, place in places:
-        allowed = (place * free).ravel()
+    smooth, bright = ndimage.uniform_filter(uptake, 2), SPOT * GAINS.get(tracer, 1)
+    spots = np.zeros_like(uptake)
+    spots[tuple(peaks_among(smooth, (smooth > bright) & (labels == 0)).T)] = COMPANY_VOXELS**3
+    free, organs = np.flatnonzero((uptake > TISSUE) & (uptake < bright)), anatomy // len(HALVES)
+    if not free.size:
+        return np.empty((0, 3), int)
+    company = ndimage.uniform_filter(spots, COMPANY_VOXELS).take(free).clip(0) ** 0.7
+    chances = uptake.take(free).astype(float).clip(0.6, 2)
+    chances /= chances.sum()
+    for name, share in FAVOURED[tracer or "fdg"].items():
+        allowed = company if name == "company" else _place(name, uptake, organs).take(free)
         chances += share * allowed / max(allowed.sum(), SLIVER_VOXELS)
-    voxels = np.random.default_rng(0).choice(uptake.size, SITES, p=chances / chances.sum())
+    voxels = np.random.default_rng(0).choice(free, SITES, p=chances / chances.sum())
     return np.column_stack(np.unravel_index(voxels, uptake.shape))
+
+
+def name_lesion(anatomy: np.ndarray, fraction: np.ndarray, reach: np.ndarray) -> None:
+    """Give all that a lesion reaches the site of its middle, in place, as a reader would.
+
+    A metastasis in a rib is then bone, although most of what it covers was not.
+    """
+    voxels = np.argwhere(fraction >= 0.5 * fraction.max())
+    step = max(round(np.cbrt(len(voxels)) / 3), 1)
+    star = np.clip(
+        voxels.mean(0).round().astype(int) + step * STAR, 0, np.array(fraction.shape) - 1
+    )
+    if (found := anatomy[tuple(star.T)]).max() == UNKNOWN:
+        return
+    votes = np.bincount(found // len(HALVES), [2.5 if step == 1 else 1] + [1] * 6, len(ORGANS))
+    votes[ORGANS.index("mediastinum")] += votes[ORGANS.index(AORTA)]
+    votes[[ORGANS.index(name) for name in ("", "ureter", AORTA)]] = 0
+    if votes.any():
+        anatomy[reach] = votes.argmax() * len(HALVES) + anatomy[reach] % len(HALVES)
 
 
 def lesion_labels(fraction: np.ndarray, peak: float, background: float) -> np.ndarray:
