@@ -36,7 +36,8 @@ def test_a_released_detector_runs_and_can_be_fine_tuned_on_released_bodies(bodie
     scan = read_scan(bodies / "case-00000" / "image.nii.gz")
     for detector in (released, tuned):
         result = estimate(scan, detector=detector)
-        assert result.model["detector"]["architecture"] == {"width": 2, "organs": []}
+        plain = {"width": 2, "organs": [], "tracers": [], "takes_ct": False}
+        assert result.model["detector"]["architecture"] == plain
         assert not any(lesion.site for lesion in result.lesions)
         # One step has taught it nothing, so the brightest thing is listed by the safety net alone.
         everything = result.including([lesion.id for lesion in result.lesions])

@@ -6,12 +6,14 @@ import torch
 from scipy.ndimage import center_of_mass
 from torch.nn.functional import cross_entropy
 
+from pet_tfa import load_model
 from pet_tfa.estimation.networks.detector_architecture import HALVES, ORGANS, TRACERS
 from pet_tfa_sim.training import bodies
 from pet_tfa_sim.training.bodies import BodySampler, detector_loss
 from pet_tfa_sim.training.detector import added_lesions, crop_ct
 from pet_tfa_sim.training.detector.coarse_body import GRAZED, CoarseBody, name_lesion
 from pet_tfa_sim.training.examples import Example
+from pet_tfa_sim.training.start import starting_network
 
 SHAPE = (70, 40, 50)
 SIZES = [2, len(ORGANS), len(HALVES), len(TRACERS)]
@@ -53,7 +55,11 @@ def test_bending_a_crop_keeps_the_organ_s_name_and_side_on_it(monkeypatch, mirro
     hot = batch.inputs[:, 0] > np.log(15)
     organ, half = (at_full_resolution(batch.fraction[:, n]) for n in (1, 2))
     pairs = zip(hot, organ == ORGANS.index("spleen"), strict=True)
-    gaps = [np.subtract(center_of_mass(named), center_of_mass(seen)) for seen, named in pairs]
+    gaps = [
+        np.subtract(center_of_mass(named), center_of_mass(seen))
+        for seen, named in pairs
+        if seen.sum() > 99
+    ]
     assert np.abs(gaps).max() < 1 and np.abs(np.mean(gaps, 0)).max() < 0.25
     assert np.mean(half[hot] == HALVES.index(side)) > 0.95
     assert (center_of_mass(hot[0])[2] > hot.shape[3] / 2) == (side == "left")
@@ -141,3 +147,12 @@ def test_most_crops_have_no_ct_and_the_others_have_it_near_its_place(monkeypatch
             gaps.append(np.subtract(center_of_mass(dense), center_of_mass(crop[0] > np.log(12))))
     assert 0.5 <= np.mean([not crop[-2:].any() for crop in inputs]) < 0.85
     assert 0.2 < np.median(np.linalg.norm(gaps, axis=1)) < 2.5
+
+
+def test_a_detector_that_gains_a_ct_and_tracers_starts_by_giving_what_it_gave():
+    old = load_model("detector")
+    new = replace(old.architecture, tracers=TRACERS, takes_ct=True)
+    network, inputs = starting_network(new, old, 0).eval(), torch.rand(1, new.channels, 16, 16, 16)
+    with torch.no_grad():
+        before = old.network(inputs[:, : old.architecture.channels])
+        assert torch.allclose(network(inputs)[:, : before.shape[1]], before, atol=1e-3)

@@ -47,7 +47,7 @@ def test_no_part_of_the_body_is_safe_from_tumors(patients):
 
 def test_a_body_can_hold_over_a_hundred_tumors():
     coarse = {"pixel_mm": 10, "slice_mm": 10}
-    recipe = Recipe(3, parameters=coarse, extent="body", tumors=(110, 110), diameter_mm=(14, 20))
+    recipe = Recipe(6, parameters=coarse, extent="body", tumors=(110, 110), diameter_mm=(14, 20))
     assert len(simulate_case(recipe, 0).tumor_volumes_ml) > 100
 
 

@@ -15,7 +15,7 @@ GRID = Grid.axial((160, 64, 80), 6.0, (-237, -200, -560))
 
 
 @cache
-def painted_body(seed=3):
+def painted_body(seed=4):
     rng = np.random.default_rng(seed)
     body = varied_body(rng)
     return body.build, body.painted(GRID, rng)

@@ -123,11 +123,12 @@ class Body:
         depth, width = 0.43 * build.lung_size_mm[1:]
         is_within_ribs = (z < 0.6 * top) & (np.hypot(y / depth, x / width) < 1)
         # The thoracic inlet rises towards the back, and a tumor on a lung's apex is the lung's.
-        _, apex_y, apex_x = build.chest(0.5, 0.09, 0.17)
-        inlet = top + np.clip(0.5 * (y - apex_y) + 15, -8, 22) + np.clip(np.abs(x) - 80, 0, 20)
-        from_apex = ((z - top + 20) / 45) ** 2 + ((y - apex_y) / 32) ** 2
+        _, apex_y, apex_x = build.chest(0.5, 0.11, 0.17)
+        inlet = top + np.clip(0.5 * (y - apex_y) + 16, -8, 22) + np.clip(np.abs(x) - 80, 0, 20)
+        from_apex = ((z - top + 20) / 45) ** 2 + ((y - apex_y) / 38) ** 2
+        is_deep = is_deep | ((z > 0.8 * top) & (np.abs(y) < 30) & (np.abs(x) < half_width))
         regions = [
-            ("lung", from_apex + ((np.abs(x) - apex_x) / 25) ** 2 < 1),
+            ("lung", from_apex + ((np.abs(x) - apex_x) / 30) ** 2 < 1),
             ("head-neck", z > inlet),
             ("mediastinum", is_deep & (z > dome) & (y < back) & (np.abs(x) < half_width)),
             ("lung", is_deep & (z > dome) & (np.abs(x) > half_width) & is_within_ribs),

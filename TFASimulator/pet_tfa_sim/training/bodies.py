@@ -56,7 +56,7 @@ SUREST_LOGIT = 80.0
 BRIGHT, BRIGHT_WEIGHT = 4.0, 2.0
 """Normal uptake above this multiple of the body's level weighs more: it is what gets mistaken."""
 
-ORGAN_WEIGHT, SIDE_WEIGHT, TRACER_WEIGHT = 0.25, 0.1, 0.1
+ORGAN_WEIGHT, SIDE_WEIGHT, TRACER_WEIGHT = 0.25, 0.1, 0.5
 NOTABLE_WEIGHT, SITE_WEIGHT = 4.0, 3.0
 """The names that get read weigh more: those of tumors, of bright uptake and of the aorta.
 
@@ -213,11 +213,6 @@ def as_taught_by(
         tracers=TRACERS if {body.tracer for body in bodies} >= set(TRACERS) else (),
         takes_ct=any(body.has_ct for body in bodies),
     )
-
-
-def read_body(source: Source) -> CoarseBody:
-    """A case as the sampler keeps it. It takes long enough to be worth a process of its own."""
-    return CoarseBody.of(source.read())
 
 
 class BodySampler:

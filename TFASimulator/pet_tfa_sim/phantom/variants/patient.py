@@ -38,7 +38,7 @@ def _varied_build(rng: np.random.Generator, women_share: float) -> Build:
         back_mm=rng.triangular(0, 10, 35),
         marbling=rng.uniform(0, 0.6),
         skin=rng.uniform(0, 0.7),
-        shrug_mm=rng.uniform(-8, 45 if build.arms_up else 15),
+        shrug_mm=rng.uniform(-15, 45 if build.arms_up else 15),
         hunch_mm=rng.uniform(-5, 55),
     )
 
@@ -53,8 +53,12 @@ def varied_body(rng: np.random.Generator, tracer: str = "fdg") -> Body:
         muscles = [organs.incidental_uptake, soft_tissue.active_muscles, soft_tissue.breast_glands]
         belly = [gut.intestines, organs.upper_abdomen, gut.abdominal_variants]
         bright = [urinary.kidneys_and_bladder, urinary.genitals, heart.great_vessels]
-        bright += [heart.heart_muscle, organs.head_and_neck, face.nose_and_throat]
-        bright += [soft_tissue.brown_fat]
+        bright += [heart.heart_muscle, organs.head_and_neck]
+        # In a quiet face, the tonsils and the larynx stand alone as a lesion does.
+        bright += [
+            organs.toned(face.nose_and_throat, min(rng.uniform(0.3, 1.5), 1)),
+            soft_tissue.brown_fat,
+        ]
     outline = (arms.posed_limbs, soft_tissue.breast_fat)
     skeleton = (bones.skull, bones.marrow, bones.spinal_column, organs.skeleton, bones.worn_joints)
     below_lungs = (*muscles, gut.gas, *belly, gut.breathing_band, *skeleton)

@@ -49,7 +49,7 @@ GAINS = {"psma": 2.3}
 
 FAVOURED = {
     "fdg": {"company": 2, "bone": 0.25, "lung": 0.25, "liver": 0.25, "mediastinum": 0.25}
-    | {"deep pelvis": 0.8, "breast": 0.25, "apex": 0.08, "by the aorta": 0.08},
+    | {"deep pelvis": 0.8, "breast": 0.4, "apex": 0.15, "by the aorta": 0.08},
     "psma": {"company": 0.7, "bone": 1.2, "lung": 0.1, "mediastinum": 0.12}
     | {"deep pelvis": 0.6, "prostate": 0.2, "by the aorta": 0.04},
 }
