@@ -54,13 +54,13 @@ def seconds(action):
 
 
 @torch.inference_mode()
-def plain_network(values):
+def plain_network(values, device="cpu"):
     """The paper's network on every slice, and nothing else: no start-up, reading or writing."""
-    network = build_network(PAPER).eval()
+    network = build_network(PAPER).eval().to(device)
     padding = [(0, 0), *((0, -size % 8) for size in values.shape[1:])]
     batches = torch.from_numpy(np.pad(values, padding))[:, None].split(PLAIN_BATCH)
-    network(batches[0])
-    return {"seconds": seconds(lambda: [network(batch).softmax(1) for batch in batches])}
+    network(batches[0].to(device)).cpu()
+    return {"seconds": seconds(lambda: [network(b.to(device)).softmax(1).cpu() for b in batches])}
 
 
 @torch.inference_mode()
