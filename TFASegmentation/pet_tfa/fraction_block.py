@@ -65,23 +65,6 @@ class Block:
             return None
         return Block(absolute(used, self.region), self.fraction[used])
 
-    def firm_part(self, near: Region, level: float) -> Block:
-        """Where what is above ``level`` falls apart, the share of the part at or nearest ``near``.
-
-        Each voxel goes to the nearest part, so a neighbour behind a doubtful neck is let go.
-        """
-        from scipy import ndimage
-
-        labels, count = ndimage.label(self.fraction >= level)
-        if count < 2:
-            return self
-        nearest = ndimage.distance_transform_edt(labels == 0, None, False, True)
-        parts = labels[tuple(nearest)]
-        at_seed = self.over(near)
-        owners = Block(self.region, parts).over(near).astype(int)
-        own = np.bincount(owners.ravel(), at_seed.ravel()).argmax()
-        return Block(self.region, self.fraction * (parts == own)).trimmed() or self
-
     def lesions(self) -> list[Block]:
         """Split into disjoint lesions, largest first, snapping to 0 and 1 within the tolerance."""
         from scipy import ndimage

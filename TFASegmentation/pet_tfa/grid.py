@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING:
     import SimpleITK as sitk
 
+Index = tuple[int, ...]
+"""A voxel, in array order."""
+
 Region = tuple[slice, ...]
 """A block of voxels: one slice per array axis, each with an explicit start and stop."""
 
@@ -128,6 +131,18 @@ def grow_region(region: Region, margin: ArrayLike, shape: tuple[int, ...]) -> Re
         slice(int(max(axis.start - extra, 0)), int(min(axis.stop + extra, size)))
         for axis, extra, size in zip(region, margins, shape, strict=True)
     )
+
+
+def around(index: Index, reach: ArrayLike, shape: tuple[int, ...]) -> Region:
+    """The block within ``reach`` voxels of a voxel."""
+    return grow_region(voxel_region(index), reach, shape)
+
+
+def take_region(values: np.ndarray, region: Region) -> np.ndarray:
+    """A block as float32. Where it leaves the array, the edge voxels repeat."""
+    inside = grow_region(region, 0, values.shape)
+    beyond = [(a.start - b.start, b.stop - a.stop) for a, b in zip(inside, region, strict=True)]
+    return np.pad(values[inside].astype(np.float32, copy=False), beyond, "edge")
 
 
 def slabs(shape: tuple[int, ...]) -> Iterator[Region]:

@@ -10,6 +10,7 @@ from pet_tfa.sites import place_words
 
 LESION_FLAGS = {
     "merged": "may have merged with a neighbour",
+    "lobe": "has a part that may or may not belong to it",
     "leak": "may leak into an organ",
     "cut": "is cut by the box",
     "edge": "reaches the edge of the scan",

@@ -53,7 +53,7 @@ def test_a_click_on_the_tumor_that_touches_the_heart_leaves_the_heart_out(found)
     clicked = estimate(found.scan, at=[BODY_TUMORS[0]])
     (lesion,) = clicked.included
     assert 30 < lesion.fraction.sum() * found.scan.grid.voxel_ml < 100
-    assert lesion.side == "left" and any("bright organ" in text for text in clicked.warnings)
+    assert lesion.side == "left" and "leak" not in lesion.flags
 
 
 @pytest.mark.parametrize("patient", ["STS_005", "STS_011", "STS_037"])

@@ -1,6 +1,7 @@
 """Sorting foci into included, doubtful and normal uptake, with scores that the test decides."""
 
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pet_tfa.estimation.detection.score_map import ScoreMap
 from pet_tfa.estimation.detection.watershed import find_basins
 from pet_tfa.fraction_block import Block
 from pet_tfa.grid import Grid, bounding_region
+from pet_tfa.lesion import Lesion
 from pet_tfa.progress import silent
 from pet_tfa.scan import Scan
 from support.painted_lesions import paint_lesion
@@ -25,28 +27,18 @@ SITES = [(z, y, x) for z in range(10, 95, 16) for y in range(8, 60, 12) for x in
 
 @dataclass(frozen=True)
 class HalfMaximum:
-    """Stands in for the boundary network, and counts its calls."""
+    """Stands in for the outliner, and counts its calls."""
 
     values: np.ndarray
     share: float = 0.5
-    is_plausible: Any = None
-    negatives: Any = None
+    runner: Any = None
     calls: list = field(default_factory=list)
-    sees_in_box: bool = False
-    spacing_mm = SPACING_MM
 
-    def in_box(self, box):
-        inside = self.values[box] >= 0.5 * self.values[box].max()
-        return Block(box, inside.astype(np.float32)).lesions() if self.sees_in_box else []
-
-    def at_uptake(self, index, extent=None):
-        self.calls.append(index)
+    def __call__(self, prompt):
+        self.calls.append(index := prompt.points[0])
         pieces = ndimage.label(self.values >= self.share * self.values[index])[0]
         region = bounding_region(own := pieces == pieces[index])
-        lesion = Block(region, own[region].astype(np.float32))
-        if self.negatives:
-            lesion = self.negatives.applied_to(lesion, self.values, SPACING_MM)
-        return lesion if self.is_plausible(lesion) else None
+        return [Lesion(region, own[region].astype(np.float32))] * (self.share <= 1)
 
 
 def body(*lesions, seed=0):
@@ -56,7 +48,7 @@ def body(*lesions, seed=0):
     return values, [paint_lesion(values, SPACING_MM, *lesion, rng) for lesion in lesions]
 
 
-def find(values, scored=(), delineator=None, warn=pytest.fail, threads=1):
+def find(values, scored=(), outliner=None, warn=pytest.fail, threads=1):
     """Findings when the detector gives each painted lesion in ``scored`` its score, and else 0."""
     uptake, grid = average_into(values, 6 / SPACING_MM), Grid.axial(SHAPE, SPACING_MM)
     uptake /= body_level(uptake)
@@ -64,8 +56,8 @@ def find(values, scored=(), delineator=None, warn=pytest.fail, threads=1):
     for lesion, score in scored:
         near = ndimage.binary_dilation(lesion.fraction > 0)
         np.maximum.at(scores.score, scores.cells(lesion.region), score * near)
-    delineator = delineator or HalfMaximum(values)
-    return search.find_lesions(delineator, scores, Cutoffs(), warn, silent, threads)
+    outliner = replace(outliner or HalfMaximum(values), runner=SimpleNamespace(threads=threads))
+    return search.find_lesions(outliner, scores, Cutoffs(), warn, silent)
 
 
 def held(finding, lesion):
@@ -93,7 +85,7 @@ def test_a_clear_focus_that_scores_zero_is_shown_as_normal_uptake_with_a_usable_
     sites = rng.permutation([(20, 16, 16), (20, 46, 46), (50, 16, 46), (80, 46, 16), (99, 20, 40)])
     wanted = [(site, rng.uniform(14, 40), rng.uniform(7, 40)) for site in sites]
     values, lesions = body(*wanted, seed=seed)
-    findings = find(values, delineator=(network := HalfMaximum(values)))
+    findings = find(values, outliner=(network := HalfMaximum(values)))
     assert [(f.included, f.flags) for f in findings] == [(False, ("normal-uptake",))] * 5
     assert not network.calls
     for lesion in lesions:
@@ -169,17 +161,10 @@ def test_reaching_the_cap_draws_a_warning(monkeypatch):
     assert "5 foci" in warnings[0]
 
 
-def test_a_tumor_whose_outline_leaks_is_outlined_in_a_tight_box():
+def test_a_tumor_that_the_networks_miss_is_kept_with_the_thresholds_outline():
     values, (lesion,) = body(((50, 32, 32), 22, 10))
-    (finding,) = find(values, [(lesion, 0.95)], HalfMaximum(values, share=0.01, sees_in_box=True))
-    assert finding.included and not finding.flags
-    assert finding.fraction.sum() == pytest.approx(lesion.fraction.sum(), rel=0.25)
-
-
-def test_a_tumor_whose_outline_leaks_is_kept_with_the_thresholds_outline():
-    values, (lesion,) = body(((50, 32, 32), 22, 10))
-    (finding,) = find(values, [(lesion, 0.95)], HalfMaximum(values, share=0.01))
-    assert finding.included
+    (finding,) = find(values, [(lesion, 0.95)], HalfMaximum(values, share=2))
+    assert finding.included and finding.flags == ("threshold",)
     assert finding.fraction.sum() == pytest.approx(lesion.fraction.sum(), rel=0.35)
 
 
@@ -202,20 +187,18 @@ def test_another_tracer_draws_a_warning_that_points_to_clicks():
     assert "PSMA-11" in warning and "Click" in warning
 
 
-def test_an_outline_that_runs_into_normal_uptake_is_drawn_again_without_it():
-    values, (tumor, _) = body(((50, 32, 22), 26, 10), ((50, 32, 31), 48, 10))
-    delineator = HalfMaximum(values, share=0.35)
-    finding = find(values, [(tumor, 0.95)], delineator)[0]
-    assert finding.included and "threshold" not in finding.flags
-    assert held(finding, tumor) > 0.9
-    assert finding.fraction.sum() < 1.6 * tumor.fraction.sum()
-
-
 def test_threads_change_no_outline_even_where_lesions_run_together():
     values, lesions = body(*((site, 30, 10) for site in SITES[:40]))
-    scored, delineator = [(lesion, 0.95) for lesion in lesions], HalfMaximum(values, share=0.3)
-    one, many = (find(values, scored, delineator, threads=threads) for threads in (1, 3))
+    scored, outliner = [(lesion, 0.95) for lesion in lesions], HalfMaximum(values, share=0.3)
+    one, many = (find(values, scored, outliner, threads=threads) for threads in (1, 3))
     assert 1 < len(one) == len(many)
     for first, second in zip(one, many, strict=True):
         assert first.region == second.region
         assert np.array_equal(first.fraction, second.fraction)
+
+
+def test_an_outline_that_is_mostly_a_bright_organ_gives_way_to_the_thresholds(monkeypatch):
+    values, (lesion,) = body(((50, 32, 32), 22, 10))
+    monkeypatch.setattr(ScoreMap, "normal_uptake", property(lambda scores: scores.score == 0))
+    (finding,) = find(values, [(lesion, 0.95)], HalfMaximum(values, share=0.01))
+    assert finding.fraction.sum() == pytest.approx(lesion.fraction.sum(), rel=0.35)

@@ -18,7 +18,7 @@ from pet_tfa.scan import Scan
 
 NO_KERNEL = "CUDA error: no kernel image is available for execution on the device"
 NETWORK = build_network(BoundaryArchitecture(width=4)).eval()
-INPUTS = np.random.default_rng(0).random((8, 20, 16, 16), np.float32)
+INPUTS = np.random.default_rng(0).random((8, 18, 16, 16), np.float32)
 
 
 @pytest.fixture

@@ -127,7 +127,7 @@ def test_an_unknown_name_lists_the_shipped_models():
         load_model("lung")
 
 
-@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector", "resolution"])
+@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector", "resolution", "selector"])
 def test_a_shipped_model_is_small_and_says_how_it_was_made(name):
     card = load_model(name).card
     assert (WEIGHTS_FOLDER / f"{name}.safetensors").stat().st_size < 10e6

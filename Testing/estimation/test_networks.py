@@ -70,7 +70,7 @@ def test_an_impossible_architecture_is_refused(bad):
         BoundaryArchitecture(**bad)
 
 
-@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector", "resolution"])
+@pytest.mark.parametrize("name", [*SHIPPED_MODELS, "detector", "resolution", "selector"])
 def test_a_shipped_model_s_graph_gives_what_torch_gives(name, tmp_path):
     model = load_model(shutil.copy(WEIGHTS_FOLDER / f"{name}.safetensors", tmp_path))
     stored, first = model.runnable, next(model.network.parameters())
@@ -102,7 +102,7 @@ def test_onnx_s_own_reader_finds_the_weights_in_the_graph(kind):
 def test_threads_may_be_the_first_to_run_a_torch_network_all_at_once():
     """As the lesions of a scan are, with a model that was just trained."""
     network = build_network(BoundaryArchitecture(width=4)).eval()
-    inputs = np.random.default_rng(0).random((3, 2, 20, 16, 16), np.float32)
+    inputs = np.random.default_rng(0).random((3, 2, 18, 16, 16), np.float32)
     with torch.no_grad():
         plain = [network(torch.from_numpy(each)).numpy() for each in inputs]
     with ThreadPoolExecutor(3) as pool:
@@ -112,7 +112,7 @@ def test_threads_may_be_the_first_to_run_a_torch_network_all_at_once():
 
 def test_a_network_in_training_is_run_as_in_evaluation_and_left_as_it_is():
     network = build_network(BoundaryArchitecture(width=4)).train()
-    inputs = np.random.default_rng(0).random((2, 20, 16, 16), np.float32)
+    inputs = np.random.default_rng(0).random((2, 18, 16, 16), np.float32)
     shares = Runner("cpu")(network, inputs)
     assert network.training
     with torch.no_grad():

@@ -34,7 +34,12 @@ def test_it_computes_what_its_stored_weights_do_and_ignores_the_inputs_that_it_l
     first = weights["layers.0.convolution.weight"]
     shape = (2, model.architecture.channels, *[16] * (first.ndim - 2))
     inputs = np.random.default_rng(0).random(shape, np.float32)
-    stored = cpu_logits(StoredNetwork(model.architecture, weights), inputs[:, : first.shape[1]])
+    older = inputs
+    if name in BOUNDARY:  # It took a point, a box and the ellipsoid in it, and a negative point.
+        older = np.insert(inputs, [-5, -1], 0, 1)
+        older[:, -7] = 0.1 * inputs[:, -5] + 0.25 * inputs[:, -4]
+        older[:, -5] = 0.6 * inputs[:, -5] + 0.9 * inputs[:, -4]
+    stored = cpu_logits(StoredNetwork(model.architecture, weights), older[:, : first.shape[1]])
     assert cpu_logits(model.runnable, inputs) == pytest.approx(stored, abs=1e-4)
     with torch.no_grad():
         assert model.network(torch.from_numpy(inputs)).numpy() == pytest.approx(stored, abs=1e-4)

@@ -29,7 +29,7 @@ def test_not_tumor_on_one_of_two_joined_foci_lists_that_one_unticked(reviewer):
 def test_an_edited_lesion_has_its_mask_s_volume_on_any_grid(reviewer):
     key, fine = at(reviewer.estimate, FOCI[2]).id, GRID.refine(2)
     mask = np.zeros(fine.shape, bool)
-    mask[19:26, 41:48, 17:24] = True
+    mask[19:26, 45:52, 20:27] = True
     lesion = reviewer.edit(key, mask, fine).lesion(key)
     assert lesion.fraction.sum() * GRID.voxel_ml == pytest.approx(14**3 / 1000, rel=1e-3)
     assert (lesion.edited, lesion.mtv_interval_ml) == (True, None)

@@ -165,9 +165,10 @@ def test_a_fraction_map_is_refused_as_input(logic):
 def test_on_the_lung_scan_map_and_export_equal_the_command_lines(logic, shared_data, tmp_path):
     series = shared_data / "lung-acrin-042" / "PET_AC"
     command = ["estimate", str(series), "-o", str(tmp_path / "cli"), "--at", "-39.8,-25.8,-98.6"]
-    assert tfa(command) == 0
+    assert tfa([*command, "--at", "-44,-14.6,-128"]) == 0
 
-    record = estimate(logic, dicom.load_series(series), scenes.add_points((39.8, 25.8, -98.6)))
+    points = scenes.add_points((39.8, 25.8, -98.6), (44.0, 14.6, -128.0))
+    record = estimate(logic, dicom.load_series(series), points)
     assert record.figures[0]["suv_max"] == pytest.approx(42.2, abs=0.05)
     mrml.save_and_reopen()
     assert finish(logic.export(tmp_path / "slicer")) == []

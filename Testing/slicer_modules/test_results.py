@@ -265,7 +265,8 @@ def test_without_the_dicom_files_export_keeps_suv_and_says_what_it_lacks(
     logic, shared_data, tmp_path
 ):
     logic.choose_volume(dicom.load_series(shared_data / "lung-acrin-042" / "PET_AC"))
-    logic.parameters.set_reference("points", scenes.add_points((39.8, 25.8, -98.6)))
+    points = scenes.add_points((39.8, 25.8, -98.6), (44.0, 14.6, -128.0))
+    logic.parameters.set_reference("points", points)
     finish(logic.estimate())
     slicer.dicomDatabase = dicom.Database({})
 

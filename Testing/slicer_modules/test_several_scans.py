@@ -148,8 +148,6 @@ def test_two_patients_are_read_and_each_export_holds_its_own_lesions_only(
         found = (one for one in logic.results.record.estimate.lesions if one.at(voxel))
         return next(found, None)
 
-    found = [lesion_at(upper).id, lesion_at(lower).id]
-    logic.delete(set(found))
     click(ui.place_point_button, upper)
     settle()
     whole = lesion_at(upper)

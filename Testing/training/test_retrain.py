@@ -25,9 +25,16 @@ def scans(tmp_path):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_shipped_model_records_the_command_that_retrains_it(name):
     recorded = shlex.split(load_model(name).card["training"]["command"])
-    *_, training = commands([name], jobs=2 if "--jobs" in recorded else 1)
-    recorded = [word for word in recorded if word not in ("--progress", "lines")]
-    assert sorted(recorded) == sorted(["tfa-sim", *training])
+    *_, training = commands([name])
+    options = recorded[recorded.index("-o") :]
+    for idle in ("--jobs", "--progress"):
+        if idle in options:
+            del options[options.index(idle) : options.index(idle) + 2]
+    expected = [*training[training.index("-o") :]]
+    assert sorted(word.removeprefix("broad-") for word in options) == sorted(expected)
+    assert recorded[2 : recorded.index("-o")] == [
+        word.removeprefix("detector-") for word in training[1 : training.index("-o")]
+    ]
 
 
 def test_a_short_run_makes_a_model_with_no_path_in_its_card_and_is_not_repeated(scans, tmp_path):

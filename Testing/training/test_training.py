@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 import torch
-from scipy import ndimage
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation import load_model
@@ -21,13 +20,12 @@ from pet_tfa.review import estimate
 from pet_tfa_sim.cli import main
 from pet_tfa_sim.dataset import simulate
 from pet_tfa_sim.recipe import Recipe
-from pet_tfa_sim.training.augment import read_cases, variants
+from pet_tfa_sim.training.augment import variants
 from pet_tfa_sim.training.calibration import calibrate
+from pet_tfa_sim.training.cases import cases_of, each_case, varied
 from pet_tfa_sim.training.examples import Example, find_sources, patient_folds
-from pet_tfa_sim.training.inserted import with_plain_lesions
 from pet_tfa_sim.training.loop import Batch, Schedule, cross_entropy, fit
 from pet_tfa_sim.training.optimiser import orthogonalised
-from pet_tfa_sim.training.patches import PatchSampler
 from pet_tfa_sim.training.scoring import TumorScore
 
 RELEASED = Path(__file__).parents[1] / "released" / "training"
@@ -93,7 +91,7 @@ def test_an_orthogonalised_step_keeps_its_directions_and_evens_their_lengths(sha
 def test_the_cases_read_do_not_depend_on_the_number_of_jobs(data_set):
     sources, _ = find_sources([data_set])
     one, two = (
-        [example.image for case in read_cases(sources, 0, jobs, True) for example in case]
+        [each.image for each in each_case(varied, cases_of(sources, (), (), 0), jobs, len)]
         for jobs in (1, 2)
     )
     assert len(one) == 8 and all(map(np.array_equal, one, two))
@@ -133,58 +131,15 @@ def test_folds_share_no_patient_and_ignore_the_order_of_cases():
     assert folds == patient_folds(reversed(patients), 5)
 
 
-def test_patches_keep_image_and_truth_aligned_through_every_flip_and_plane():
-    fraction = np.maximum(ball((30, 36, 40), (12, 20, 17), 5), ball((30, 36, 40), (16, 23, 22), 3))
-    example = Example("p", 1 + 9 * fraction, fraction, np.array([3.0, 4.0, 4.0]))
-    batch = PatchSampler([example], BoundaryArchitecture())(np.random.default_rng(1))
-    matches = [
-        np.corrcoef(inputs[2].ravel(), truth.ravel())[0, 1]
-        for inputs, truth in zip(batch.inputs, batch.fraction, strict=True)
-        if truth.sum() > 20
-    ]
-    assert len(matches) > 5 and np.median(matches) > 0.99
-
-
-def test_the_network_is_told_which_axis_runs_along_the_body():
-    fraction = ball((40, 40, 40), (20, 20, 20), 6)
-    example = Example("p", 1 + 9 * fraction, fraction, np.array([2.0, 4, 4]), blur_mm=np.full(3, 6))
-    sampler = PatchSampler([example], BoundaryArchitecture())
-    told = np.concatenate(
-        [sampler(np.random.default_rng(n)).inputs[:, 10:, 0, 0] for n in range(3)]
-    )
-    slice_mm, row_mm, column_mm = (3.5 * np.exp(told[:, :3])).round().T
-    assert np.array_equal(told[:, -1], row_mm == 2) and (column_mm == 4).all() and 2 in slice_mm
-
-
-def test_a_refused_part_is_left_out_of_the_truth_and_shown_to_the_network():
-    shape = (30, 30, 44)
-    fraction = np.maximum(ball(shape, (15, 15, 15), 6), ball(shape, (15, 15, 26), 6))
-    example = Example("p", 1 + 9 * fraction, fraction, np.full(3, 3.0), blur_mm=np.full(3, 6.0))
-    sampler = PatchSampler([example] * 20, BoundaryArchitecture())
-    batches = [sampler(np.random.default_rng(seed)) for seed in range(12)]
-    at_points = np.concatenate([batch.fraction[batch.inputs[:, -2] == 1] for batch in batches])
-    bright = np.concatenate([batch.inputs[:, 2][batch.inputs[:, -2] == 1] for batch in batches])
-    assert (bright > 0.6).any() and not at_points.any()
-
-
 def test_a_filtered_copy_says_how_blurred_it_is():
     point = np.zeros((41, 41, 41), np.float32)
     point[20, 20, 20] = 1
-    example = Example("p", point, point, np.full(3, 3.0), blur_mm=np.full(3, 3.0))
-    _, copy, *_ = variants(example, np.random.default_rng(0))  # Its empty body gains no lesion.
+    example = Example("tank", point, point, np.full(3, 3.0), blur_mm=np.full(3, 3.0))
+    _, (copy, _) = variants(example, np.random.default_rng(0))  # Its empty body gains no lesion.
     offsets_mm = 3.0 * (np.arange(41) - 20)
     for axis, others in enumerate([(1, 2), (0, 2), (0, 1)]):
         added_mm = 2.3548 * np.sqrt(copy.image.sum(others) @ offsets_mm**2)
         assert np.hypot(3, added_mm) == pytest.approx(copy.blur_mm[axis], rel=0.02)
-
-
-def test_a_plain_lesion_adds_its_tracer_where_its_fractions_say():
-    water = np.ones((48, 48, 48), np.float32)
-    example = Example("p", water, 0 * water, np.full(3, 3.0), blur_mm=np.full(3, 5.0))
-    added = with_plain_lesions(example, np.random.default_rng(0))
-    assert added.fraction.max() > 0.99 and added.image[added.fraction > 0.99].min() > 1.5
-    far = ndimage.distance_transform_edt(added.fraction == 0, 3.0) > 10
-    assert np.allclose(added.image[far], 1, atol=0.01) and np.all(example.image == 1)
 
 
 def scored_tumors(count, rng):
@@ -300,6 +255,13 @@ def test_a_resolution_network_trains(data_set, tmp_path):
     assert load_model(path).network(torch.zeros(1, 7, 16, 16, 16)).shape == (1, 2, 1, 1, 1)
 
 
+def test_a_selector_trains_and_gives_a_boundary_network_its_masks(data_set, tmp_path):
+    selector, small = tmp_path / "which.safetensors", ("--width", 2, "--steps", 2)
+    assert train(data_set, "-o", selector, "--network", "selector", *small) == 0
+    assert train(data_set, "-o", tmp_path / "m", "--selector", selector, *small) == 0
+    assert load_model(selector).network(torch.zeros(1, 9, 32, 32, 32)).shape == (1, 2, 32, 32, 32)
+
+
 def test_the_papers_network_trains_at_another_width(data_set, tmp_path):
     assert (
         train(data_set, "-o", tmp_path / "m", "--network", "paper", "--width", 2, "--steps", 2) == 0
@@ -309,7 +271,7 @@ def test_the_papers_network_trains_at_another_width(data_set, tmp_path):
 
 def test_a_prompted_network_of_one_slice_trains(data_set, tmp_path):
     assert train(data_set, "-o", tmp_path / "m", "--slices", 1, "--width", 2, "--steps", 2) == 0
-    assert load_model(tmp_path / "m").architecture.channels == 12
+    assert load_model(tmp_path / "m").architecture.channels == 10
 
 
 def test_a_detector_trains_and_can_replace_the_shipped_one(data_set, tmp_path):

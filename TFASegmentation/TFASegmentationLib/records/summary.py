@@ -55,7 +55,9 @@ _DETAILS = (
     },
     {"confidence": "Detector's confidence {}"},
 )
-_SHORT_FLAGS = {"merged": "merged?", "leak": "leak?", "normal-uptake": "normal uptake"}
+_SHORT_FLAGS = {flag: f"{flag}?" for flag in ("merged", "lobe", "leak")} | {
+    "normal-uptake": "normal uptake"
+}
 
 
 def number(value: float | None) -> str:

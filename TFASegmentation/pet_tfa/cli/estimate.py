@@ -81,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             name, type=numbers(3), metavar="X,Y,Z", help=f"put {shape} here (default: automatic)"
         )
     options.add_method_options(parser)
+    parser.set_defaults(device="cpu")  # Starting CUDA takes longer than a scan does.
     options.add_suv_options(parser)
 
     planning = parser.add_argument_group("contours on a CT, for radiotherapy")

@@ -57,10 +57,16 @@ def _is_worth_starting_early(args: argparse.Namespace) -> bool:
 def _load_networks(args: argparse.Namespace) -> None:
     from pet_tfa.estimation.networks.cpu import session
     from pet_tfa.estimation.networks.devices import choose_device
-    from pet_tfa.estimation.networks.model_file import SHIPPED_RESOLUTION, load_model
+    from pet_tfa.estimation.networks.model_file import (
+        SHIPPED_RESOLUTION,
+        SHIPPED_SELECTOR,
+        load_model,
+    )
 
     with suppress(InputError):  # The estimate raises it again, if the scan can be read.
-        models = [load_model(name) for name in (SHIPPED_RESOLUTION, args.detector, args.model)]
+        models = [
+            *map(load_model, (SHIPPED_RESOLUTION, args.detector, SHIPPED_SELECTOR, args.model))
+        ]
         for model in models if choose_device(args.device)[0] == "cpu" else ():
             session(model.runnable)
 

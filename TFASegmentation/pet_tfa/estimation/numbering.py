@@ -16,6 +16,7 @@ from pet_tfa.scan import Scan
 _ADVICE = {
     "edge": "reaches the edge of the scan, so part of it may be missing.",
     "cut": "is cut by the box: its uptake goes on outside. Widen the box.",
+    "lobe": "has a part that may or may not belong to it. A point in that part settles it.",
     "leak": "may leak into an organ. Check it, and mark the organ as not tumor or draw a box.",
     "ball": "is only a ball, as its outline was not kept. Click in it, or estimate again.",
     "normal-uptake": "looks like normal uptake to the detector. Check that it is not an organ.",

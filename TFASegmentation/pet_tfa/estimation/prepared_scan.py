@@ -11,7 +11,7 @@ import numpy as np
 
 from pet_tfa.estimation.boundary.resolution import read_resolution_mm
 from pet_tfa.estimation.detection import search
-from pet_tfa.estimation.detection.landmarks import find_landmarks
+from pet_tfa.estimation.detection.landmarks import find_landmarks, no_landmarks
 from pet_tfa.estimation.detection.score_map import ScoreMap
 from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model
@@ -59,8 +59,12 @@ class PreparedScan:
             self._landmarks = None
         return self._survey[1]
 
-    def landmarks(self, detector: Model, runner: Runner) -> dict[str, Any]:
-        """The places that its organs give."""
+    def landmarks(self, scan: Scan, detector: Model, runner: Runner) -> dict[str, Any]:
+        """See ``Estimate.landmarks``."""
+        if scan.tracer not in (None, "FDG"):
+            return no_landmarks("the detector knows the organs by FDG only")
+        if search.reasons_to_doubt(scan):
+            return no_landmarks("the scan shows too little anatomy")
         scores = self.scores(detector, runner)
         self._landmarks = self._landmarks or find_landmarks(scores)
         return self._landmarks

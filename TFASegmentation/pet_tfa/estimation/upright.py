@@ -41,12 +41,18 @@ class Upright:
         """An upright view of a stored array."""
         return np.flip(stored.transpose(self.order), self.flipped)
 
+    def turn_block(self, region: Region, block: np.ndarray) -> tuple[Region, np.ndarray]:
+        """A stored block and its place, upright."""
+        return self._mirrored(tuple(region[axis] for axis in self.order)), self.turn(block)
+
     def turn_back(self, region: Region, block: np.ndarray) -> tuple[Region, np.ndarray]:
         """An upright block and its place, as stored."""
-        spans = [
-            slice(size - span.stop, size - span.start) if axis in self.flipped else span
-            for axis, (span, size) in enumerate(zip(region, self.grid.shape, strict=True))
-        ]
-        back = np.argsort(self.order)
+        spans, back = self._mirrored(region), np.argsort(self.order)
         stored = np.flip(block, self.flipped).transpose(back)
         return tuple(spans[axis] for axis in back), stored.copy()
+
+    def _mirrored(self, region: Region) -> Region:
+        return tuple(
+            slice(size - span.stop, size - span.start) if axis in self.flipped else span
+            for axis, (span, size) in enumerate(zip(region, self.grid.shape, strict=True))
+        )

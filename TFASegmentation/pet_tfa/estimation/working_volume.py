@@ -53,22 +53,28 @@ class WorkingVolume:
     def to_scan(self, block: Block) -> Block:
         """The same fractions on the scan's own grid."""
         if self.is_resampled:
-            block = self._interpolated(block)
+            block = _interpolated(block, self.grid, self.upright.grid)
         return Block(*self.upright.turn_back(block.region, block.fraction))
 
-    def _interpolated(self, block: Block) -> Block:
-        wide, fine = grow_region(block.region, 1, self.grid.shape), self.upright.grid
-        corners = np.array([(axis.start - 0.5, axis.stop - 0.5) for axis in wide]).T
-        starts, stops = np.round(fine.to_index(self.grid.to_lps(corners)) + 0.5).astype(int)
-        region = grow_region(tuple(map(slice, starts, stops)), 0, fine.shape)
-        target, source = fine.crop(region), self.grid.crop(wide)
-        mapping = np.linalg.inv(source.affine) @ target.affine
-        fraction = ndimage.affine_transform(
-            block.over(wide), mapping, output_shape=target.shape, order=1, mode="nearest"
-        )
-        fraction[fraction < FRACTION_TOLERANCE] = 0
-        fraction[fraction > 1 - FRACTION_TOLERANCE] = 1
-        return Block(region, fraction)
+    def from_scan(self, block: Block) -> Block:
+        """The inverse of ``to_scan``."""
+        block = Block(*self.upright.turn_block(block.region, block.fraction))
+        return _interpolated(block, self.upright.grid, self.grid) if self.is_resampled else block
+
+
+def _interpolated(block: Block, old: Grid, new: Grid) -> Block:
+    wide = grow_region(block.region, 1, old.shape)
+    corners = np.array([(axis.start - 0.5, axis.stop - 0.5) for axis in wide]).T
+    starts, stops = np.round(new.to_index(old.to_lps(corners)) + 0.5).astype(int)
+    region = grow_region(tuple(map(slice, starts, np.maximum(stops, starts + 1))), 0, new.shape)
+    target, source = new.crop(region), old.crop(wide)
+    mapping = np.linalg.inv(source.affine) @ target.affine
+    fraction = ndimage.affine_transform(
+        block.over(wide), mapping, output_shape=target.shape, order=1, mode="nearest"
+    )
+    fraction[fraction < FRACTION_TOLERANCE] = 0
+    fraction[fraction > 1 - FRACTION_TOLERANCE] = 1
+    return Block(region, fraction)
 
 
 def _without_repeats(values: np.ndarray, grid: Grid) -> tuple[np.ndarray, Grid]:

@@ -9,12 +9,16 @@ import numpy as np
 
 from pet_tfa.estimation.finder import Finder
 from pet_tfa.estimation.points_and_boxes import Box
+from pet_tfa.grid import around
 from pet_tfa.lesion import Lesion
 from pet_tfa.review import shapes, trimming
 from pet_tfa.steps import BOX, NEW, TUMOR, Step
 
 BOX_MARGIN_MM = 10.0
 """How far a box that was drawn in one view reaches beyond the tumor, across that view."""
+
+CORRECTING_MM = 20.0
+"""A point so near a lesion may mean that the lesion reaches further."""
 
 _TILTED_BOX = "The box is tilted against the scan's axes; the upright box around it was used."
 
@@ -50,8 +54,10 @@ def add(
     not_at = [each.mm for each in negatives if finder.voxel(each.mm) not in clicked]
 
     answer = finder.outlined(at, box)
-    if not_at and box is None and not answer.lesions:  # It may have run into an organ.
-        answer = finder.apart(step.mm, not_at)
+    if box is None and (whole := _corrected(step.mm, answer.included, lesions, refused, finder)):
+        own = (each.mm for each in prompts if each.kind == TUMOR and finder.covers(each.mm))
+        at += [point for point in own if whole.at(finder.voxel(point)) >= shapes.INSIDE_FRACTION]
+        answer = finder.extended(at, not_at, whole)
     outlines = list(answer.lesions)
     for number, point in enumerate(not_at):
         cut = trimming.trim(point, outlines, at, not_at[:number], finder)
@@ -66,6 +72,26 @@ def add(
         after=tuple(lesion for lesion in now if lesion not in lesions),
         warnings=answer.warnings + (_TILTED_BOX,) * step.tilted,
     )
+
+
+def _corrected(
+    point: Sequence[float],
+    found: Sequence[Lesion],
+    lesions: Sequence[Lesion],
+    refused: Collection[int],
+    finder: Finder,
+) -> Lesion | None:
+    """The lesion that a point adds to: one nearby, unless the point has a tumor of its own."""
+    grid = finder.scan.grid
+    near = around(finder.voxel(point), np.round(CORRECTING_MM / grid.spacing_mm), grid.shape)
+    nearby = [
+        lesion
+        for lesion in lesions
+        if lesion.included and not lesion.edited and lesion.id not in refused
+        if lesion.over(near).max() >= 0.5 and all(shapes.same(lesion, each) for each in found)
+    ]
+    is_learned = finder.method == "tfa"
+    return max(nearby, key=lambda each: each.over(near).sum()) if nearby and is_learned else None
 
 
 def depth_mm(

@@ -102,10 +102,6 @@ class Replay:
             self._exchange((), [lesion])
             after.append(lesion)
         self.steps.append(replace(played, after=tuple(after), overruled=overruled))
-        if is_new and step.kind == NOT_TUMOR:  # It may keep a click from running into an organ.
-            fruitless = [each for each in self.steps if step.reaches(each) and not each.lesions]
-            for each in self.take_back([], to_redo=fruitless):
-                self.play(each, is_new=False)
 
     def renumber(self) -> None:
         """Number from 1 without gaps: ticked lesions first, and detected ones before others."""

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.negative_points import TOUCHING_MM
 from pet_tfa.estimation.detection.watershed import peaks_among
 from pet_tfa.estimation.finder import Finder
 from pet_tfa.fraction_block import Block
@@ -18,6 +17,9 @@ from pet_tfa.measurement.blocks import fraction_in
 from pet_tfa.review import shapes
 from pet_tfa.steps import NEW, NOT_TUMOR, Step
 
+TOUCHING_MM = 6.0
+"""A point changes only a lesion that it is in, or this near to."""
+
 PROMINENCE = 0.15
 """A focus is its own if the uptake dips by this share of its peak on the way to a hotter one."""
 
@@ -26,6 +28,9 @@ SMALLEST_PIECE_ML = 0.3
 
 NEARBY_MM = 10.0
 """A point at a lesion's edge takes nothing further from it than this."""
+
+_NOTHING_LOST = 0.99
+"""If the selector keeps this share, it saw no part at the point, which then acts as at an edge."""
 
 _LEAST_LOBE_SHARE = 0.1
 _EDGE_VOXELS = 1.2
@@ -51,7 +56,7 @@ def trim(
     not_at: Sequence[Point],
     finder: Finder,
 ) -> Step:
-    """Take what is near a point at the edge; for another, outline the lesion again without it.
+    """Take what is near a point at the edge; for another, the part that it stands for.
 
     It never grows, and no large piece vanishes.
 
@@ -82,8 +87,10 @@ def trim(
     for seed in seeds or ():
         against = [point, *not_at, *(other for other in seeds or () if other is not seed)]
         against = [each for each in against if finder.voxel(each) != finder.voxel(seed)]
-        if part := _part(lesion, finder.apart(seed, against, lesion).lesions, parts):
+        if part := _part(lesion, finder.apart(seed, against, lesion), parts):
             parts.append(part)
+    if len(parts) == 1 and shapes.size(parts[0]) > _NOTHING_LOST * shapes.size(lesion):
+        parts = _without_ball(lesion, point, grid)
     if not parts:
         return Step(NOT_TUMOR, point, False, (lesion,), (replace(lesion, included=False),))
     rest = np.where(fraction_in(lesion.region, parts) > 0, np.float32(0), lesion.fraction)
@@ -117,13 +124,9 @@ def _without_ball(lesion: Lesion, point: Point, grid: Grid) -> list[Lesion]:
     return list(filter(None, (shapes.reshaped(lesion, p.region, p.fraction) for p in pieces)))
 
 
-def _part(lesion: Lesion, found: Sequence[Lesion], taken: Sequence[Lesion]) -> Lesion | None:
-    """What a new outline keeps of the lesion, with the new outline's flags and interval."""
-    if not found:
-        return None
-    fraction = np.minimum(lesion.fraction, fraction_in(lesion.region, found[:1]))
-    fraction[fraction_in(lesion.region, taken) > 0] = 0
-    if (part := shapes.reshaped(found[0], lesion.region, fraction)) is None:
+def _part(lesion: Lesion, found: Lesion | None, taken: Sequence[Lesion]) -> Lesion | None:
+    """What is kept of the lesion, with that part's own flags and interval."""
+    if (part := found and shapes.without(found, taken)) is None:
         return None
     interval = None if lesion.edited else part.mtv_interval_ml
     return lesion.shaped(part, flags=part.flags, mtv_interval_ml=interval)
@@ -160,6 +163,13 @@ def _seeds(
     def share(focus: int) -> float:
         return float(uptake[click] / uptake[peaks[focus]])
 
+    def is_neck(*pair: int) -> bool:
+        first, second = ((np.subtract(peaks[each], click)) * grid.spacing_mm for each in pair)
+        least = min(np.count_nonzero(foci == each) for each in pair) / inside.sum()
+        return (
+            first @ second < 0 and least > _LEAST_LOBE_SHARE and share(pair[1]) < 1 - PROMINENCE / 2
+        )
+
     depth_mm = ndimage.distance_transform_edt(fraction >= shapes.INSIDE_FRACTION, grid.spacing_mm)
     is_deep = depth_mm >= _CENTRAL_DEPTH * depth_mm.max()
     is_on_peak = bool(foci[click]) and np.abs(np.subtract(peaks[foci[click]], click)).max() <= 1
@@ -171,7 +181,7 @@ def _seeds(
     ):
         return None
     touched = [focus for focus in hottest_first if focus in around]
-    if len(touched) > 1 and share(touched[1]) < 1 - PROMINENCE / 2:
+    if len(touched) > 1 and is_neck(*touched[:2]):
         return [seed(focus) for focus in sorted(touched[:2], key=lambda focus: focus not in owned)]
     if own:
         return [own[0]]

@@ -22,31 +22,35 @@ _SMALL = "--tumors 3,5 --diameter-mm 8,40 --contrast 2.5,16"
 _MASSES = "--masses --motion --tumors 1,1 --contrast 2.5,14"
 
 DATA_SETS = {
-    "clinical": (1100, "--seed 1 --tumors 1,4 --motion"),
-    "still": (600, "--seed 5 --tumors 1,4"),
-    "unfiltered": (600, "--seed 12 --tumors 1,4 --motion --scanner unfiltered"),
-    "small": (1100, f"--seed 11 {_SMALL} --motion --scanner unfiltered"),
-    "sharp": (350, f"--seed 7 {_SMALL} --scanner sharp"),
-    "tiny": (200, "--seed 16 --tumors 4,6 --diameter-mm 5,20 --contrast 6,30 --scanner unfiltered"),
-    "real-backgrounds": (400, f"--seed 14 {_SMALL} --motion --template backgrounds"),
-    "limb-masses": (1000, f"--seed 4 {_MASSES} --diameter-mm 40,150 --template backgrounds"),
-    "trunk-masses": (400, f"--seed 6 {_MASSES} --diameter-mm 35,120"),
-    "bodies": (900, "--seed 2 --tumors 0,6 --extent body"),
+    "clinical": (350, "--seed 1 --tumors 1,4 --motion"),
+    "still": (180, "--seed 5 --tumors 1,4"),
+    "unfiltered": (200, "--seed 12 --tumors 1,4 --motion --scanner unfiltered"),
+    "small": (260, f"--seed 11 {_SMALL} --motion --scanner unfiltered"),
+    "sharp": (160, f"--seed 7 {_SMALL} --scanner sharp"),
+    "tiny": (60, "--seed 16 --tumors 4,6 --diameter-mm 5,20 --contrast 6,30 --scanner unfiltered"),
+    "real-backgrounds": (80, f"--seed 14 {_SMALL} --motion --template backgrounds"),
+    "limb-masses": (240, f"--seed 4 {_MASSES} --diameter-mm 40,170 --template backgrounds"),
+    "trunk-masses": (130, f"--seed 6 {_MASSES} --diameter-mm 35,130"),
+    "chests": (30, "--seed 8 --tumors 1,4 --motion --extent chest"),
+    "bodies": (150, "--seed 2 --tumors 0,6 --extent body"),
+    "detector-bodies": (900, "--seed 2 --tumors 0,6 --extent body"),
 }
 """The number of cases in each simulated set, and its options."""
 
 
 @dataclass(frozen=True)
 class Training:
-    """The data, length and options of one model's training, and the model that it starts from."""
+    """The data, length and options of one model's training, and the model that it needs."""
 
     data: tuple[str, ...]
     steps: int
     options: tuple[str, ...] = ()
-    start: str | None = None
+    needs: str | None = None
 
 
-_MIX = tuple(name for name in DATA_SETS if name != "bodies")
+_MIX = tuple(name for name in DATA_SETS if not name.endswith("-bodies"))
+_LENT = ("--lenders", "backgrounds", "--credit", f"Real tumors and backgrounds: {SARCOMA_CREDIT}")
+_OWN_SELECTOR = ("--selector", "selector.safetensors")
 
 MODELS = {
     "resolution": Training(
@@ -54,19 +58,18 @@ MODELS = {
         6000,
         ("--network", "resolution"),
     ),
-    "default": Training(_MIX, 44000, ("--credit", f"Real backgrounds: {SARCOMA_CREDIT}")),
+    "selector": Training(_MIX, 5000, ("--network", "selector", "--batch-scale", "24", *_LENT)),
+    "default": Training(_MIX, 9000, (*_OWN_SELECTOR, "--batch-scale", "16", *_LENT), "selector"),
     "detector": Training(
-        ("bodies", "backgrounds"),
+        ("detector-bodies", "backgrounds"),
         14000,
-        (
-            *("--network", "broad-detector"),
-            *("--credit", f"Real tumors and backgrounds: {SARCOMA_CREDIT}"),
-        ),
+        ("--network", "detector", *_LENT[2:]),
     ),
     "sarcoma": Training(
         ("sarcoma",),
         400,
         (
+            *("--from", "default.safetensors", *_OWN_SELECTOR),
             *("--folds", "5", "--average", "default.safetensors", "--sharpen", "8"),
             *("--credit", f"Contours: {SARCOMA_CREDIT}"),
         ),
@@ -80,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("sarcomas", type=Path, metavar="SARCOMAS", help="the sarcoma scans, a folder per patient")
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="for the data and models")
-    add("--only", choices=MODELS, help="make one model, and those that it starts from")
+    add("--only", choices=MODELS, help="make one model, and those that it needs")
     add("--shrink", type=positive_integer, default=1, metavar="N", help="1/N of cases and steps")
     add("--jobs", type=positive_integer, default=1, metavar="N", help="cases handled at a time")
     add_progress_option(parser)
@@ -95,10 +98,9 @@ def commands(models: Sequence[str], shrink: int = 1, jobs: int = 1) -> Iterator[
             size = ["--cases", str(max(cases // shrink, 2)), "--jobs", str(jobs)]
             yield ["simulate", "-o", name, *size, *options.split()]
         length = ["--steps", str(max(training.steps // shrink, 1))]
-        start = ["--from", f"{training.start}.safetensors"] if training.start else []
         output = ["-o", f"{model}.safetensors"]
         readers = ["--jobs", str(jobs)] * (jobs > 1)
-        yield ["train", *training.data, *output, *length, *start, *training.options, *readers]
+        yield ["train", *training.data, *output, *length, *training.options, *readers]
 
 
 def _copy_patients(cohort: Path, output: Path) -> None:
@@ -121,8 +123,8 @@ def run(args: argparse.Namespace) -> int:
 
     _copy_patients(args.sarcomas, args.output)
     wanted = [args.only] if args.only else list(MODELS)
-    while start := MODELS[wanted[0]].start:
-        wanted.insert(0, start)
+    while needed := MODELS[wanted[0]].needs:
+        wanted.insert(0, needed)
     missing = [name for name in wanted if not (args.output / f"{name}.safetensors").exists()]
     # A model's card records its command, so that gets no path of this machine and no idle option.
     style = [] if args.progress == "bar" else ["--progress", args.progress]

@@ -14,15 +14,17 @@ from pet_tfa.estimation.networks.architecture import (
     BoundaryArchitecture,
     DetectorArchitecture,
     ResolutionArchitecture,
+    SelectorArchitecture,
 )
-from pet_tfa.estimation.networks.model_file import Model, load_model
+from pet_tfa.estimation.networks.model_file import SHIPPED_SELECTOR, Model, load_model
 from pet_tfa.progress import console_progress
 
 NETWORKS: dict[str, Architecture] = {
     "boundary": BoundaryArchitecture(),
     "paper": PAPER,
+    "selector": SelectorArchitecture(),
     "detector": DetectorArchitecture(),
-    "broad-detector": DetectorArchitecture(),  # Its name in the shipped detector's card.
+    "broad-detector": DetectorArchitecture(),
     "resolution": ResolutionArchitecture(),
 }
 
@@ -55,6 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="multiply the log-odds, for maps as crisp as readers' contours (default: 1)",
     )
     add("--average", metavar="FILE", help="average the result with this earlier stage of it")
+    add("--lenders", type=Path, metavar="COHORT", help="add its tumors, shrunk, and backgrounds")
+    add("--selector", default=SHIPPED_SELECTOR, metavar="FILE", help="the source of rough masks")
+    add("--batch-scale", type=positive_integer, default=1, metavar="N", help="larger, for a GPU")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--credit", action="append", default=[], metavar="TEXT", help="a data credit; repeatable")
     add("--device", choices=("auto", "cpu", "cuda"), default="auto")
@@ -99,6 +104,9 @@ def run(args: argparse.Namespace) -> None:
         args.sharpen,
         load_model(args.average) if args.average else None,
         args.jobs,
+        args.batch_scale,
+        args.selector,
+        args.lenders,
     )
     with console_progress(args.progress) as progress:
         model = train(args.data, args.output, plan, progress)

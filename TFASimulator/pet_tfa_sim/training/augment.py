@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -13,15 +12,29 @@ from scipy.spatial.transform import Rotation
 
 from pet_tfa.estimation.detection.detector_input import average_into
 from pet_tfa.gaussian import FWHM_PER_SIGMA, blur
-from pet_tfa.grid import bounding_region, grow_region
-from pet_tfa.parallel import run_tasks
-from pet_tfa_sim.training.examples import Example, Source
-from pet_tfa_sim.training.inserted import with_plain_lesions
+from pet_tfa.grid import Region, bounding_region, grow_region
+from pet_tfa_sim.training.examples import Example
+from pet_tfa_sim.training.inserted import lobe_labels, with_lesions
+from pet_tfa_sim.training.shrunk import RealTumor
+from pet_tfa_sim.training.surroundings import mottled, with_warm_patches
+
+Labelled = tuple[Example, np.ndarray]
+"""An example, and each voxel's label, as ``inserted.LOBES`` describes."""
+
+BLOCK_VOXELS, BLOCKS_OF_A_BODY = 60, 5
+LARGEST_WHOLE = 900_000
+"""A simulated case with more voxels is cut into blocks."""
 
 COPIES_OF_A_REAL_SCAN = 12
 CONTEXT_MM = 70.0
 COARSEST_BINNED_MM = 5.6
 BLURRIEST_MM = 12.5
+BUSY_SHARE = 0.55
+
+
+def _cropped(example: Example, region: Region) -> Example:
+    image, fraction = example.image[region], example.fraction[region]
+    return replace(example, image=image, fraction=fraction, anatomy=None, ct=None)
 
 
 def _near_tumors(example: Example) -> Example:
@@ -29,8 +42,20 @@ def _near_tumors(example: Example) -> Example:
     tumors = bounding_region(example.fraction > 0)
     if tumors is None:
         return example
-    region = grow_region(tumors, CONTEXT_MM / example.spacing_mm, example.image.shape)
-    return replace(example, image=example.image[region], fraction=example.fraction[region])
+    return _cropped(
+        example, grow_region(tumors, CONTEXT_MM / example.spacing_mm, example.image.shape)
+    )
+
+
+def _blocks(example: Example, rng: np.random.Generator) -> Iterator[Example]:
+    """Parts of a body, around its tumors and its warm places."""
+    every_third = np.s_[::3, ::3, ::3]
+    interest = np.clip(example.image[every_third], 0, 3) ** 2 + 50 * example.fraction[every_third]
+    chances = interest.ravel().astype(float) + 1e-9
+    for place in rng.choice(chances.size, BLOCKS_OF_A_BODY, p=chances / chances.sum()):
+        starts = 3 * np.array(np.unravel_index(place, interest.shape)) - BLOCK_VOXELS // 2
+        starts = np.minimum(starts, np.array(example.image.shape) - BLOCK_VOXELS).clip(0)
+        yield _cropped(example, tuple(slice(start, start + BLOCK_VOXELS) for start in starts))
 
 
 def _binned(example: Example) -> Example:
@@ -57,13 +82,6 @@ def _interpolated(example: Example, rng: np.random.Generator) -> Example:
     return replace(example, image=np.ascontiguousarray(image), blur_mm=blur_mm)
 
 
-def _resampled(example: Example, rng: np.random.Generator) -> Example:
-    """Some fine images are binned, and some interpolated."""
-    if 2 * example.spacing_mm[1] > COARSEST_BINNED_MM or (kind := rng.random()) > 0.55:
-        return example
-    return _binned(example) if kind < 0.35 else _interpolated(example, rng)
-
-
 def _deformed(example: Example, rng: np.random.Generator) -> Example:
     """Turned and stretched, with another contrast."""
     turn = Rotation.from_rotvec(rng.normal(0, (1.5, 0.3, 0.3))).as_matrix()
@@ -88,52 +106,52 @@ def _filtered(example: Example, rng: np.random.Generator) -> Example:
     return replace(example, image=image, blur_mm=np.hypot(example.blur_mm, filter_mm))
 
 
-def variants(example: Example, rng: np.random.Generator) -> Iterator[Example]:
-    """The example near its tumors, and copies: deformed if it is real, and with other post-filters.
+def _with_more(
+    example: Example, real: Sequence[RealTumor], rng: np.random.Generator, is_filtered: bool
+) -> Labelled:
+    """Blur varies apart from voxel size and scanner: some are filtered, binned or interpolated."""
+    resampling = rng.random() if 2 * example.spacing_mm[1] <= COARSEST_BINNED_MM else 1
+    is_busy = not example.is_tank and rng.random() < BUSY_SHARE
+    is_filtered_first = is_filtered and rng.random() < 0.5
+    example = mottled(example, rng) if is_busy else example
+    example = _filtered(example, rng) if is_filtered_first else example
+    example, labels = with_lesions(_binned(example) if resampling < 0.35 else example, real, rng)
+    example = with_warm_patches(example, labels, rng) if is_busy else example
+    example = _filtered(example, rng) if is_filtered and not is_filtered_first else example
+    return _interpolated(example, rng) if 0.35 < resampling < 0.55 else example, labels
 
-    Simulated ones gain plain lesions, and some are resampled. Blur thus varies apart from voxel
-    size and scanner.
-    """
+
+def variants(
+    example: Example, rng: np.random.Generator, real: Sequence[RealTumor] = ()
+) -> Iterator[Labelled]:
+    """Copies of an example: deformed if it is real, else with more lesions, also ``real`` ones."""
     if example.blur_mm is None:
         example = replace(example, blur_mm=np.full(3, example.resolution_mm))
-    example = _near_tumors(example)
     if example.is_real:
-        yield example
+        example = _near_tumors(example)
         for number in range(COPIES_OF_A_REAL_SCAN):
             copy = example if number % 4 == 0 else _deformed(example, rng)
-            yield _filtered(copy, rng) if number % 6 == 5 else copy
+            yield _filtered(copy, rng) if number % 6 == 5 else copy, lobe_labels(copy.fraction)
         return
-    yield _resampled(plain := with_plain_lesions(example, rng), rng)
-    if rng.random() < 0.4:
-        yield _resampled(_filtered(plain, rng), rng)
-    else:
-        yield _resampled(with_plain_lesions(_filtered(example, rng), rng), rng)
+    is_large = example.anatomy is not None or example.image.size > LARGEST_WHOLE
+    for number, part in enumerate(_blocks(example, rng) if is_large else [example] * 2):
+        yield _with_more(part, real, rng, is_filtered=number % 2 == 1)
 
 
-def _read(seed: int, is_varied: bool, case: tuple[int, Source]) -> list[Example]:
-    example = case[1].read()
-    return (
-        list(variants(example, np.random.default_rng([seed, case[0]]))) if is_varied else [example]
-    )
+def as_background(example: Example, rng: np.random.Generator) -> Example:
+    """A real scan that counts as a simulated one, and so gains lesions. Half are deformed."""
+    example = replace(example, is_real=False, blur_mm=np.full(3, example.resolution_mm))
+    example = _near_tumors(example)
+    return _deformed(example, rng) if rng.random() < 0.5 else example
 
 
-def read_cases(
-    sources: Sequence[Source], seed: int, jobs: int, is_varied: bool
-) -> Iterator[list[Example]]:
-    """Each case in turn, as its variants or as it is. ``jobs`` does not change them."""
-    ready, due = dict[int, list[Example]](), 0
-    read = partial(_read, seed, is_varied)
-    for (number, _), examples in run_tasks(read, enumerate(sources), jobs=jobs):
-        ready[number] = examples
-        while due in ready:
-            yield ready.pop(due)
-            due += 1
-
-
-def as_met_in_use(example: Example, rng: np.random.Generator) -> Example:
+def as_met_in_use(
+    example: Example, rng: np.random.Generator, real: Sequence[RealTumor]
+) -> Labelled:
     """A held-out example for scoring: varied as in training, with its resolution not given."""
-    if not example.is_real:
-        example = with_plain_lesions(example, rng)
-        if example.resolution_mm < 7 and rng.random() < 0.5:
-            example = _filtered(example, rng)
-    return replace(example, blur_mm=None)
+    if example.is_real:
+        return example, lobe_labels(example.fraction)
+    copies = variants(example, rng, real)
+    first = next(copies)
+    example, labels = next(copies) if example.resolution_mm < 7 and rng.random() < 0.5 else first
+    return replace(example, blur_mm=None), labels

@@ -23,9 +23,6 @@ SHRINKAGE = 4.0
 ROUNDING, QUANTILE_WEIGHT = 0.05, 2.0
 """Of the corner of the quantile loss, and that loss against the shrinkage."""
 
-MERGED_RATIO = 1.5
-"""A flagged lesion this much too large did merge. The flag warns of that, not the interval."""
-
 
 def _spread_weights(inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Log-linear spread by the likelihood of a Student's t, so a few wild errors do not rule it."""
@@ -84,6 +81,7 @@ def _table(inputs: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
 def calibrate(scores: Sequence[TumorScore]) -> dict[str, dict[str, Any]]:
     """Cross-conformal limits of true over estimated volume, by prompt, as ``intervals`` reads them.
 
+    They are for the boundary of a lesion as outlined, and not for a lobe more or less.
     A 90% interval needs at least 19 tumors; with fewer there is none.
     """
     tables = {}
@@ -91,9 +89,7 @@ def calibrate(scores: Sequence[TumorScore]) -> dict[str, dict[str, Any]]:
         rows = [
             (predictors(score.traits), math.log(score.true_ml / score.estimated_ml))
             for score in scores
-            if score.prompt == prompt
-            and score.traits is not None
-            and not (score.merged and score.estimated_ml > MERGED_RATIO * score.true_ml)
+            if score.prompt == prompt and score.traits is not None and not score.merged
         ]
         if len(rows) >= FEWEST_TUMORS:
             tables[prompt] = _table(*map(np.array, zip(*rows, strict=True)))

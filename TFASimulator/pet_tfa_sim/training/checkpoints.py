@@ -14,6 +14,7 @@ import torch
 
 from pet_tfa.atomic import atomic_file
 from pet_tfa.errors import InputError
+from pet_tfa.estimation.networks.older_models import FIRST_WEIGHTS, on_present_inputs
 
 FORMAT_VERSION = 2
 
@@ -72,8 +73,11 @@ def _older_ids(run_id: str) -> Iterator[str]:
 
 def _migrated(state: dict[str, Any], network: torch.nn.Module) -> dict[str, Any]:
     """The inputs and filters that the network has gained join with zero weights and moments."""
+    first = network.state_dict()[FIRST_WEIGHTS]
 
     def padded(old: torch.Tensor, like: torch.Tensor) -> torch.Tensor:
+        if like.shape == first.shape:
+            return torch.from_numpy(on_present_inputs(old.numpy(), like.shape[1]))
         new = torch.zeros_like(like)
         new[tuple(map(slice, old.shape))] = old
         return new

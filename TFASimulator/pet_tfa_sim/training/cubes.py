@@ -36,7 +36,8 @@ def gaussian_loss(outputs: torch.Tensor, truth: torch.Tensor, weight: torch.Tens
 class CubeSampler:
     """Draws batches of cubes, shifted and flipped, with ln(FWHM / 6 mm) as their truth."""
 
-    def __init__(self, examples: Iterable[Example]) -> None:
+    def __init__(self, examples: Iterable[Example], scale: int = 1) -> None:
+        self._items = BATCH_CUBES * scale
         self._cubes: list[tuple[np.ndarray, np.ndarray, float]] = []
         for example in examples:
             if example.is_real:
@@ -54,12 +55,12 @@ class CubeSampler:
 
     def __call__(self, rng: np.random.Generator) -> Batch:
         """One batch."""
-        drawn = [self._cubes[n] for n in rng.integers(len(self._cubes), size=BATCH_CUBES)]
+        drawn = [self._cubes[n] for n in rng.integers(len(self._cubes), size=self._items)]
         cubes, spacings_mm, truths = zip(*drawn, strict=True)
         inputs = encode_cubes(
             np.stack([_moved(cube, rng) for cube in cubes]), np.stack(spacings_mm)
         )
-        return Batch(inputs, np.array(truths, np.float32), np.ones(BATCH_CUBES, np.float32))
+        return Batch(inputs, np.array(truths, np.float32), np.ones(self._items, np.float32))
 
 
 def _moved(cube: np.ndarray, rng: np.random.Generator) -> np.ndarray:

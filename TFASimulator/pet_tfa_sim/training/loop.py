@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
 from pathlib import Path
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.utils.data import DataLoader, Dataset
 
 from pet_tfa.errors import InputError
 from pet_tfa.estimation.networks.devices import choose_device
 from pet_tfa.estimation.networks.layers import channels_last
+from pet_tfa.estimation.selection.window import Array
 from pet_tfa.progress import Progress, silent
 from pet_tfa_sim.training.checkpoints import read_checkpoint, write_checkpoint
 from pet_tfa_sim.training.optimiser import Optimiser
+from pet_tfa_sim.training.replay import Replayer
 
 CHECKPOINT_EVERY_S = 30.0
 CURVE_POINTS = 50
@@ -37,9 +40,29 @@ Loss = Callable[[torch.Tensor, torch.Tensor, torch.Tensor], torch.Tensor]
 class Batch(NamedTuple):
     """Inputs (items, channels, ...), with the truth and the loss weight of each output."""
 
-    inputs: np.ndarray
-    fraction: np.ndarray
-    weight: np.ndarray
+    inputs: Array
+    fraction: Array
+    weight: Array
+
+
+class DeviceSampler(ABC):
+    """Cuts batches on the device with torch's random numbers, so a GPU can replay whole steps."""
+
+    sizes: Mapping[int, float] = MappingProxyType({0: 1.0})
+    """The sizes of batch that it cuts, and the share of each."""
+
+    @abstractmethod
+    def cut(self, size: int) -> Batch:
+        """One batch. The device is not waited for, and does the same work every time."""
+
+    def begin(self, rng: np.random.Generator) -> int:
+        """Seed torch, and choose a size."""
+        torch.manual_seed(int(rng.integers(2**62)))
+        return int(rng.choice(list(self.sizes), p=list(self.sizes.values())))
+
+    def __call__(self, rng: np.random.Generator) -> Batch:
+        """One batch."""
+        return self.cut(self.begin(rng))
 
 
 class LossPoint(NamedTuple):
@@ -82,13 +105,24 @@ def _has_fast_bfloat16(device: torch.device) -> bool:
     return getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
 
 
+def on_device(network: torch.nn.Module, device: torch.device) -> torch.nn.Module:
+    """Move a network in place, into the layout that is fastest."""
+    layout = channels_last(next(network.parameters()).ndim)
+    return network.to(device, memory_format=layout)  # type: ignore[call-overload]
+
+
+def outputs_of(network: torch.nn.Module, inputs: torch.Tensor) -> torch.Tensor:
+    """In half precision, where that is fast."""
+    device = inputs.device
+    with torch.autocast(device.type, torch.bfloat16, enabled=_has_fast_bfloat16(device)):
+        return network(inputs.contiguous(memory_format=channels_last(inputs.ndim)))
+
+
 def _loss(
     network: torch.nn.Module, batch: Batch, device: torch.device, measure: Loss
 ) -> torch.Tensor:
-    inputs, fraction, weight = (torch.from_numpy(part).to(device) for part in batch)
-    with torch.autocast(device.type, torch.bfloat16, enabled=_has_fast_bfloat16(device)):
-        logits = network(inputs.contiguous(memory_format=channels_last(inputs.ndim)))
-    return measure(logits, fraction, weight)
+    inputs, fraction, weight = (torch.as_tensor(part).to(device) for part in batch)
+    return measure(outputs_of(network, inputs), fraction, weight)
 
 
 def _validate(
@@ -100,15 +134,15 @@ def _validate(
     return float(np.mean(losses)) if losses else math.nan
 
 
-def _drawn_ahead(
-    draw_batch: Callable[[np.random.Generator], Batch], seed: int, steps: range
-) -> Iterator[tuple[int, Batch]]:
-    """Each step with its batch, which a second thread drew during the step before."""
-    with ThreadPoolExecutor(1) as thread:
-        futures = (thread.submit(draw_batch, np.random.default_rng([seed, n])) for n in steps)
-        for step, (due, _) in zip(steps, pairwise(chain(futures, [None])), strict=True):
-            assert due is not None
-            yield step, due.result()
+@dataclass(frozen=True)
+class _Drawn(Dataset[Any]):
+    """What is drawn for each step."""
+
+    draw: Callable[[np.random.Generator], Any]
+    seed: int
+
+    def __getitem__(self, step: int) -> Any:
+        return self.draw(np.random.default_rng([self.seed, step]))
 
 
 def fit(
@@ -120,16 +154,18 @@ def fit(
     validation: Sequence[Batch] = (),
     checkpoint: Path | None = None,
     run_id: str = "",
+    workers: int = 0,
     progress: Progress = silent,
 ) -> list[LossPoint]:
     """Train a network in place, and leave it on the CPU in evaluation mode.
 
     Each step draws from its own seeded generator, so a resumed run sees the batches that an
     unbroken one would. ``run_id`` names the data and settings that a checkpoint must match.
+    ``workers`` are processes that draw the batches ahead.
     """
     device = torch.device(choose_device(schedule.device)[0])
-    layout = channels_last(next(network.parameters()).ndim)
-    network.to(device, memory_format=layout)  # type: ignore[call-overload]
+    torch.backends.cudnn.benchmark = True
+    on_device(network, device)
     optimiser = Optimiser(network)
     first, curve, recent = 0, list[LossPoint](), list[float]()
     if checkpoint and (state := read_checkpoint(checkpoint, run_id, network)):
@@ -138,19 +174,28 @@ def fit(
         first, recent = state["step"], state["recent"]
         curve = [LossPoint(*point) for point in state["curve"]]
 
-    saved_at = time.monotonic()
-    steps = range(first + 1, schedule.steps + 1)
-    for step, batch in _drawn_ahead(draw_batch, schedule.seed, steps):
-        network.train(step <= SETTLED_SHARE * schedule.steps)
-        optimiser.param_groups[0]["lr"] = schedule.rate(step - 1)
-        loss = _loss(network, batch, device, measure)
-        if not math.isfinite(loss.item()):
-            raise InputError(f"Training diverged at step {step}. Lower the learning rate.")
+    def descend(batch: Batch, is_settled: bool) -> torch.Tensor:
         optimiser.zero_grad()
+        loss = _loss(network.train(not is_settled), batch, device, measure)
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimiser.step()
-        recent.append(loss.item())
+        return loss.detach()
+
+    saved_at, steps = time.monotonic(), range(first + 1, schedule.steps + 1)
+    if isinstance(draw_batch, DeviceSampler) and device.type == "cuda":
+        draw: Callable[..., Any] = draw_batch.begin
+        take: Callable[..., torch.Tensor] = Replayer(
+            lambda size, is_settled: descend(draw_batch.cut(size), is_settled)
+        )
+    else:
+        draw, take = draw_batch, descend
+    drawn = DataLoader(_Drawn(draw, schedule.seed), None, sampler=steps, num_workers=workers)
+    for step, batch in zip(steps, drawn, strict=True):
+        optimiser.prepare(step, schedule.rate(step - 1))
+        recent.append(take(batch, step > SETTLED_SHARE * schedule.steps).item())
+        if not math.isfinite(recent[-1]):
+            raise InputError(f"Training diverged at step {step}. Lower the learning rate.")
 
         last = step == schedule.steps
         if last or step % max(schedule.steps // CURVE_POINTS, 10) == 0:

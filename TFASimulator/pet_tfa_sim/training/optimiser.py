@@ -37,20 +37,26 @@ class Optimiser(torch.optim.Optimizer):
     """Keeps its state under Adam's names, so that a checkpoint of Adam alone resumes with it."""
 
     def __init__(self, network: torch.nn.Module) -> None:
-        super().__init__(network.parameters(), {"lr": 0.0})
+        super().__init__(network.parameters(), {})
+        self._rate, self._count = torch.zeros(2, device=next(network.parameters()).device)
         self._inner = set([each for each in network.parameters() if each.ndim > 1][1:-1])
+
+    def prepare(self, count: int, rate: float) -> None:
+        """Set the next step's number, from 1, and its rate. A replayed step reads them anew."""
+        self._count.fill_(count)
+        self._rate.fill_(rate)
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
         """Move every weight once."""
         (group,) = self.param_groups
+        of_mean, of_variance = 1 - MOMENTUM**self._count, 1 - VARIANCE_MOMENTUM**self._count
+        decay = 1 - self._rate * WEIGHT_DECAY
         for weights in group["params"]:
             state, gradient = self.state[weights], weights.grad
             if not state:
-                state["step"] = torch.zeros(())
                 state["exp_avg"], state["exp_avg_sq"] = (torch.zeros_like(weights) for _ in "mv")
-            steps, momentum = float(state["step"].add_(1)), state["exp_avg"]
-            momentum.lerp_(gradient, 1 - MOMENTUM)
+            momentum = state["exp_avg"].lerp_(gradient, 1 - MOMENTUM)
             if weights in self._inner:
                 ahead = gradient.lerp(momentum, MOMENTUM).flatten(1)
                 move = (orthogonalised(ahead) * ADAM_RMS * max(ahead.shape) ** 0.5).view(
@@ -58,6 +64,6 @@ class Optimiser(torch.optim.Optimizer):
                 )
             else:
                 variance = state["exp_avg_sq"].lerp_(gradient.square(), 1 - VARIANCE_MOMENTUM)
-                spread = (variance / (1 - VARIANCE_MOMENTUM**steps)).sqrt_().add_(1e-8)
-                move = momentum / (1 - MOMENTUM**steps) / spread
-            weights.mul_(1 - group["lr"] * WEIGHT_DECAY).sub_(move, alpha=group["lr"])
+                spread = (variance / of_variance).sqrt_().add_(1e-8)
+                move = momentum / of_mean / spread
+            weights.mul_(decay).addcmul_(move, self._rate, value=-1)

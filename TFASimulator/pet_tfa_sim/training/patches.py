@@ -1,181 +1,161 @@
-"""Training patches for the boundary network, prompted as a user would prompt it."""
+"""Training patches for the boundary network, each told a rough mask of its lesion."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+import copy
 
-import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import grid_sample, interpolate
 
-from pet_tfa.estimation.boundary.prompts import (
-    Prompt,
-    Slab,
-    around,
-    box_prompt,
-    click_prompt,
-    encode,
-)
+from pet_tfa.estimation.boundary.slice_input import Slices, encode_slices, reference
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
-from pet_tfa.grid import Region, common_region, grow_region
-from pet_tfa_sim.training.examples import Example
-from pet_tfa_sim.training.loop import Batch
-from pet_tfa_sim.training.targets import MASS_MM, Split, Target, random_box, targets_of
+from pet_tfa.estimation.networks.model_file import Model
+from pet_tfa.estimation.selection.window import CELLS, MIDDLE, REACH, side_for, softened
+from pet_tfa_sim.training.loop import Batch, DeviceSampler, on_device
+from pet_tfa_sim.training.pool import Draws, Pool, Targets, each_item
+from pet_tfa_sim.training.scenes import NO_LESION
+from pet_tfa_sim.training.windows import answers, peak_scaled, prompted
 
 BATCH_PIXELS = 48 * 32**2
-PATCH_SIZES = {24: 0.36, 32: 0.27, 40: 0.13, 48: 0.13, 64: 0.11}
-REAL_SHARE = 0.75
-"""Share of patches that come from real scans, where there are simulated ones too."""
+PATCH_SIZES = {16: 0.36, 24: 0.3, 32: 0.19, 48: 0.15}
+LESION_ROWS = 100
+"""Over the patch size: how many lesions a batch shows in each plane."""
 
-DECOY_SHARE = 0.12
-"""Share of clicked patches that show normal uptake nearby, so that a lesion does not leak there."""
+AROUND_MM = 8.0
 
-CROPPED_SHARE = 0.1
-"""Share of patches whose scan ends close to the tumor, as in data sets of cropped lesions."""
+OWN_MASK_SHARE = 0.7
+"""The selector's masks are used so often. One made from the truth gives some of that away."""
 
-CUT_SHARE = 0.15
-"""Share of the clicked patches of a mass whose scan ends within it, half of them at the click."""
+GROSS_ERROR = 0.6
+"""Between two softened masks, about 7 mm. That is a doubt about "which", and no fraction."""
 
-REFUSED_SHARE = 0.3
-"""Share of the patches of a tumor with a split that show the split."""
-
-TANK_WEIGHT = 1.7
-"""Physical phantoms are few among the cases, and are what a model is checked on."""
-
-RESOLUTION_ERROR = 0.04
-WRONG_RESOLUTION_ERROR = 0.15
-"""Spread of the told resolution: usually the first, and in one patch of eight the second."""
+IN_TANK_ERROR, RESOLUTION_ERROR, WRONG_RESOLUTION_ERROR = 0.04, 0.1, 0.2
+"""Spread of the told resolution. Noise alone moves a patient's by a tenth; one in 8 is worse."""
 
 
-def _chances(targets: Sequence[Target], size: int) -> np.ndarray:
-    """Cumulative chances of tumors for a patch size: highest for those that it just holds."""
-    sides = np.array([np.median([a.stop - a.start for a in t.region]) for t in targets])
-    chances = np.exp(-0.5 * (np.log(np.minimum(sides + 18, 64) / size) / 0.25) ** 2) + 0.02
-    chances *= [TANK_WEIGHT if target.example.is_tank else 1 for target in targets]
-    return np.cumsum(chances) / chances.sum()
+def _warped(draws: Draws, volumes: Tensor) -> Tensor:
+    """Bent and scaled by a cell or so."""
+    axis = torch.linspace(-1, 1, CELLS, device=draws.device)
+    places = torch.stack(torch.meshgrid(axis, axis, axis, indexing="ij")[::-1], -1)
+    knots = draws.normal(2 / CELLS, 3, 7, 7, 7) * draws.uniform(0.3, 1.5, 1, 1, 1, 1)
+    bends = interpolate(knots, CELLS, mode="trilinear").movedim(1, -1)
+    places = places * draws.normal(0.09, 1, 1, 1, 1).exp() + bends
+    return grid_sample(volumes[:, None], places, align_corners=True)[:, 0]
 
 
-class PatchSampler:
+class PatchSampler(DeviceSampler):
     """Draws batches by tumor, not by voxel, so that small tumors get their share."""
 
+    sizes = PATCH_SIZES
+
     def __init__(
-        self, examples: Iterable[Example], architecture: BoundaryArchitecture, seed: int = 0
+        self, pool: Pool, architecture: BoundaryArchitecture, selector: Model, scale: int = 1
     ) -> None:
-        rng = np.random.default_rng(seed)
-        self.architecture = architecture
-        self.real: list[Target] = []
-        self.simulated: list[Target] = []
-        for example in examples:
-            (self.real if example.is_real else self.simulated).extend(targets_of(example, rng))
-        self._chances = {
-            (is_real, size): _chances(pool, size)
-            for is_real, pool in ((True, self.real), (False, self.simulated))
-            for size in PATCH_SIZES
-        }
+        self.pool, self._architecture, self._scale = pool, architecture, scale
+        self._selector = on_device(copy.deepcopy(selector.network), pool.device)
+        self._chances = {size: self._suiting(size) for size in PATCH_SIZES if pool.lesions}
 
     def __len__(self) -> int:
-        return len(self.real) + len(self.simulated)
+        return self.pool.lesions
 
-    def __call__(self, rng: np.random.Generator) -> Batch:
-        """One batch of patches of one size."""
-        size = int(rng.choice(list(PATCH_SIZES), p=list(PATCH_SIZES.values())))
-        draws = [self._draw(rng, size) for _ in range(BATCH_PIXELS // size**2)]
-        return Batch(*(np.concatenate(part) for part in zip(*draws, strict=True)))
+    def _suiting(self, size: int) -> Tensor:
+        """Cumulative chances for a patch size: highest for the lesions that it just holds."""
+        targets = self.pool.targets
+        sides = (targets.high_mm - targets.low_mm + 2 * AROUND_MM) / targets.spacing_mm
+        needed = (sides.median(1).values + 5).clamp(min(PATCH_SIZES), max(PATCH_SIZES))
+        weights = (-0.5 * ((needed / size).log() / 0.2) ** 2).exp() + 0.002
+        return self.pool.chances(weights * (targets.lesion != NO_LESION))
 
-    def _prompt(self, target: Target, rng: np.random.Generator) -> tuple[Prompt, Region]:
-        """A prompt, and the block that the patch is to be drawn from."""
-        example, kind = target.example, rng.random()
-        if kind < (0.65 if example.is_real else 0.3):
-            box = random_box(target.region, example, rng)
-            if rng.random() < 0.75:  # Most boxes hold nothing hotter than their tumor.
-                return Prompt(target.peak.reference, box=box), target.region
-            return box_prompt(example.image, box, example.spacing_mm), box
-        decoy = tuple(rng.choice(target.decoys).tolist())
-        if rng.random() < DECOY_SHARE:
-            negative = (decoy,) if rng.random() < 0.3 else ()
-            return replace(target.peak, negative_points=negative), around(
-                decoy, 2, example.image.shape
-            )
-        if kind < 0.34:
-            return replace(target.peak, negative_points=(decoy,)), target.region
-        if kind < (0.72 if target.diameter_mm > MASS_MM else 0.9):
-            return target.peak, target.region
-        if kind < 0.94:
-            return target.clicks[rng.integers(len(target.clicks))], target.region
-        stray = tuple(rng.choice(target.blanks).tolist())
-        prompt = click_prompt(example.image, stray, example.spacing_mm)
-        return prompt, around(stray, 2, example.image.shape)
+    def cut(self, size: int) -> Batch:
+        """One batch of patches of one size, from every plane."""
+        planes, each = self._architecture.planes, LESION_ROWS * self._scale // size
+        draws = Draws(each * len(planes), self.pool.device)
+        targets = self.pool.draw(draws, self._chances[size])
+        rough = self._rough_masks(draws, targets)
+        slices = max(BATCH_PIXELS * self._scale // size**2 // draws.items, 1)
+        parts = []
+        for number, plane in enumerate(planes):
+            own = slice(number * each, (number + 1) * each)
+            some = Draws(each, draws.device), targets.rows(own), [part[own] for part in rough]
+            parts.append(self._patches(*some, plane, (slices, size, size)))
+        return Batch(*map(torch.cat, zip(*parts, strict=True)))
 
-    def _slab(self, region: Region, size: int, rng: np.random.Generator) -> Slab:
-        planes = self.architecture.planes
-        plane = planes[rng.integers(len(planes))]
-        axes = [axis for axis in range(3) if axis != plane]
-        if plane == 0 and rng.random() < 0.5:  # In the other planes, rows run along the body.
-            axes.reverse()
-        beyond = 1 if rng.random() < 0.8 else 8
-        indices = [rng.integers(region[plane].start - beyond, region[plane].stop + beyond, 1)]
-        for axis in axes:
-            span = region[axis]
-            play = max((span.stop - span.start - size) / 2 + 6, 5)
-            start = round((span.start + span.stop - size) / 2 + rng.uniform(-play, play))
-            indices.append(start + np.arange(size))
-        return Slab(
-            (plane, *axes), [index[::-1] if rng.random() < 0.5 else index for index in indices]
+    def _rough_masks(self, draws: Draws, targets: Targets) -> tuple[Tensor, ...]:
+        """Masks; their windows' centres and cell sizes; and their reference uptakes."""
+        side_mm = side_for((targets.high_mm - targets.low_mm).amax(1)) * draws.normal(0.08).exp()
+        centre_mm = (targets.low_mm + targets.high_mm) / 2 + side_mm[:, None] * draws.normal(
+            0.03, 3
+        )
+        cell_mm, unit = side_mm / CELLS, torch.eye(3, device=draws.device)
+        view = self.pool.cells(targets, centre_mm, unit * cell_mm[:, None, None])
+        clicks = MIDDLE + (targets.clicks_mm - centre_mm) / cell_mm[:, None]
+        windows = prompted(draws, targets, view, clicks, cell_mm, draws.coin(0.3))
+        answer, truth = answers(self._selector, windows).float(), view.own * view.scanned
+        cells = [torch.arange(CELLS, device=draws.device).expand(draws.items, -1)] * 3
+        soft, right = (
+            softened(torch, each, cell_mm, cells)
+            for each in (answer, (peak_scaled(truth) >= 0.5).float())
+        )
+        is_used = ((soft - right).abs().amax((1, 2, 3)) < GROSS_ERROR) & draws.coin(OWN_MASK_SHARE)
+        made = (peak_scaled(_warped(draws, truth)) >= draws.uniform(0.25, 0.75, 1, 1, 1)).float()
+        mask = answer.where(each_item(is_used), made)
+        return mask, centre_mm, cell_mm, reference(view.image, mask).clamp(min=0.05)
+
+    def _patches(
+        self,
+        draws: Draws,
+        targets: Targets,
+        rough: list[Tensor],
+        plane: int,
+        shape: tuple[int, ...],
+    ) -> tuple[Tensor, ...]:
+        """Inputs, truths and weights: for each lesion, so many slices, rows and columns."""
+        mask, centre_mm, cell_mm, peak = rough
+        axes, depth = [plane, *(a for a in range(3) if a != plane)], self._architecture.slices
+        middle = (targets.low_mm + targets.high_mm) / 2 / targets.spacing_mm
+        halves = ((targets.high_mm - targets.low_mm) / 2 + AROUND_MM) / targets.spacing_mm
+
+        def run(count: int) -> Tensor:
+            """Steps to either side of zero, rising or falling."""
+            steps = torch.arange(count, device=draws.device) - count // 2
+            return steps * (1 - 2 * draws.coin(0.5, 1).long())
+
+        along = middle[:, plane, None] + halves[:, plane, None] * draws.uniform(-1, 1, shape[0])
+        indices = [along.round().long()]
+        for axis, size in zip(axes[1:], shape[1:], strict=True):
+            play = (halves[:, axis, None] - size / 2).clamp(min=0) + 2.5
+            start = middle[:, axis, None] + play * draws.uniform(-1, 1, 1)
+            indices.append(start.round().long() + run(size))
+        stacked = (indices[0][:, :, None] + run(depth)[:, None]).flatten(1)
+        grids = stacked[:, :, None, None], indices[1][:, None, :, None], indices[2][:, None, None]
+        view = self.pool.voxels(targets, [grids[axes.index(axis)] for axis in range(3)])
+        image = view.image / each_item(peak * draws.normal(0.05).exp())
+        # Real reconstructions can have whiter noise than simulated ones.
+        spread = draws.uniform(-0.35, 0.13, 1, 1, 1).clamp(min=0)
+        image += (
+            spread * image ** draws.uniform(0.5, 1, 1, 1, 1) * draws.normal(1, *image.shape[1:])
         )
 
-    def _draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, ...]:
-        use_real = bool(self.real) and (not self.simulated or rng.random() < REAL_SHARE)
-        pool = self.real if use_real else self.simulated
-        target = pool[np.searchsorted(self._chances[use_real, size][:-1], rng.random())]
-        example = target.example
-        prompt, region = self._prompt(target, rng)
-        split = (
-            target.split if self.architecture.prompted and rng.random() < REFUSED_SHARE else None
+        places = [
+            (index * targets.spacing_mm[:, axis, None] - centre_mm[:, axis, None])
+            / cell_mm[:, None]
+            for index, axis in zip(indices, axes, strict=True)
+        ]
+        turned = mask.permute(0, *(axis + 1 for axis in axes))
+        soft = softened(torch, turned, cell_mm, [each + MIDDLE for each in places])
+        error = torch.where(draws.coin(1 / 8), WRONG_RESOLUTION_ERROR, RESOLUTION_ERROR)
+        error = torch.where(targets.is_tank, IN_TANK_ERROR, error)
+        told_mm = targets.resolution_mm * (error * draws.normal(1)).exp()
+        spacing_mm = torch.stack([targets.spacing_mm[:, axis] for axis in axes], 1)
+        spacing_mm, told_mm = (
+            each[:, None].expand(-1, shape[0], *each.shape[1:]).flatten(0, 1)
+            for each in (spacing_mm, told_mm)
         )
-        if split is not None:
-            box = random_box(target.region, example, rng) if prompt.box else None
-            prompt = replace(split.prompt, seed=None if box else split.prompt.seed, box=box)
-            region = target.region
-        scanned = tuple(slice(0, side) for side in example.image.shape)
-        if prompt.box is None and region == target.region:
-            if rng.random() < CROPPED_SHARE:
-                scanned = grow_region(random_box(region, example, rng), 1, example.image.shape)
-            elif target.diameter_mm > MASS_MM and rng.random() < CUT_SHARE:
-                prompt, scanned = _cut_short(prompt, scanned, rng)
-                region = common_region(region, scanned) or region
-        slab = self._slab(region, size, rng)
-        moved = [i - scanned[axis].start for axis, i in zip(slab.axes, slab.indices, strict=True)]
-        context = self.architecture.slices // 2
-        relative = Slab(slab.axes, moved).take(example.image[scanned], context)
-        relative = relative[::-1] if rng.random() < 0.5 else relative
-        relative = relative / max(prompt.reference * np.exp(rng.normal(0, 0.03)).item(), 0.01)
-        if rng.random() < 0.2:  # Real reconstructions can have whiter noise than simulated ones.
-            noise = rng.standard_normal(relative.shape, np.float32) * rng.uniform(0, 0.13)
-            relative += noise * np.sqrt(np.maximum(relative, 0))
-        error = rng.normal(0, WRONG_RESOLUTION_ERROR if rng.random() < 1 / 8 else RESOLUTION_ERROR)
-        told_mm = example.resolution_mm * np.exp(error).item()
-        inputs = encode(relative, slab, example.spacing_mm, prompt, self.architecture, told_mm)
-
-        counted = prompt.box or scanned
+        stacks = image.view(-1, depth, *shape[1:])
+        slices = Slices(stacks, soft.flatten(0, 1), spacing_mm, told_mm, plane == 0)
         # Without this weight the long, uncertain edges of large tumors would drown small ones.
-        weight = slab.inside(counted) * np.float32(np.sqrt(25 / max(target.diameter_mm, 12)))
-        truth = slab.take(example.fraction)
-        return inputs, truth if split is None else truth * _still_tumor(split, slab), weight
-
-
-def _cut_short(prompt: Prompt, scanned: Region, rng: np.random.Generator) -> tuple[Prompt, Region]:
-    """A scan that ends near the seed. End slices are noisy, so a peak in one reads too high."""
-    assert prompt.seed is not None
-    at, spare = prompt.seed[0], int(rng.integers(1, 12)) if rng.random() < 0.5 else 0
-    if not spare:
-        prompt = replace(prompt, reference=prompt.reference * rng.uniform(1, 1.7))
-    if rng.random() < 0.5:
-        return prompt, (slice(max(at - spare, 0), scanned[0].stop), *scanned[1:])
-    return prompt, (slice(0, min(at + spare + 1, scanned[0].stop)), *scanned[1:])
-
-
-def _still_tumor(split: Split, slab: Slab) -> np.ndarray:
-    """1 over a slab, but for the part that was refused."""
-    moved = [i - split.region[axis].start for axis, i in zip(slab.axes, slab.indices, strict=True)]
-    return np.where(
-        slab.inside(split.region), Slab(slab.axes, moved).take(split.kept), np.float32(1)
-    )
+        weight = (soft > REACH) * each_item((25 / targets.diameter_mm.clamp(min=12)).sqrt())
+        truth, scanned = (each[:, depth // 2 :: depth] for each in (view.own, view.scanned))
+        inputs = encode_slices(torch, slices, self._architecture.prompted)
+        return inputs, truth.flatten(0, 1), (weight * scanned).flatten(0, 1)

@@ -1,32 +1,40 @@
-"""Scoring a boundary network on held-out tumors."""
+"""Scoring a model on held-out tumors, through the outliner that users run."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.delineator import Delineator
-from pet_tfa.estimation.boundary.traits import has_separate_parts, traits_of
-from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
+from pet_tfa.estimation.boundary.traits import traits_of
 from pet_tfa.estimation.networks.inference import Runner
-from pet_tfa.estimation.networks.layers import EncoderDecoder
+from pet_tfa.estimation.networks.model_file import Model, load_model
+from pet_tfa.estimation.outliner import Outliner
+from pet_tfa.estimation.selection.selector import Prompt
 from pet_tfa.fraction_block import Block
-from pet_tfa.grid import Region, bounding_region, grow_region
+from pet_tfa.grid import absolute, bounding_region, enclosing, grow_region
 from pet_tfa.lesion import Traits
 from pet_tfa.measurement.overlap import fuzzy_overlap
-from pet_tfa_sim.training.examples import Example
-from pet_tfa_sim.training.targets import tumor_labels
+from pet_tfa_sim.training.augment import as_met_in_use
+from pet_tfa_sim.training.cases import Case
+from pet_tfa_sim.training.inserted import LOBES
 
 BOX_MARGIN_MM = 10.0
+PROMPTS = "click", "box"
+LOBE_MM, LOBE_SHARE = 6.0, 0.03
+"""One outline has a lobe that another lacks if so much of it lies so far outside that."""
 
 
 @dataclass(frozen=True)
 class TumorScore:
-    """How one tumor was estimated from one kind of prompt. A miss has no ``traits``."""
+    """How one tumor was estimated from one kind of prompt. A miss has no ``traits``.
+
+    Attributes:
+        merged: Whether it is of another lesion than the simulated one, with a lobe more or less.
+    """
 
     patient: str
     prompt: str
@@ -37,58 +45,60 @@ class TumorScore:
     merged: bool = False
 
 
-def _from_click(delineator: Delineator, truth: np.ndarray, core: Region) -> list[Block]:
-    """The lesion at the point deepest inside the tumor."""
-    depth = ndimage.distance_transform_edt(np.pad(truth[core] >= 0.5, 1), delineator.spacing_mm)
-    deepest = np.unravel_index((depth[1:-1, 1:-1, 1:-1] + truth[core]).argmax(), truth[core].shape)
-    index = tuple(int(i + axis.start) for i, axis in zip(deepest, core, strict=True))
-    block = delineator.at_uptake(index)
-    return [block] if block else []
-
-
-def _from_box(delineator: Delineator, truth: np.ndarray, core: Region) -> list[Block]:
-    """What a box 10 mm around the tumor gives, without other tumors that it happens to hold."""
-    margin = np.round(BOX_MARGIN_MM / delineator.spacing_mm)
-    blocks = delineator.in_box(grow_region(core, margin, truth.shape))
-    return [block for block in blocks if (truth[block.region] * block.fraction).any()] or blocks
-
-
-PROMPTS = {"click": _from_click, "box": _from_box}
-
-
-def score_tumors(
-    example: Example,
-    network: EncoderDecoder,
-    architecture: BoundaryArchitecture,
-    runner: Runner,
-    prompts: Sequence[str] = tuple(PROMPTS),
-) -> Iterator[TumorScore]:
-    """Estimate each tumor of an example from each kind of prompt."""
-    predict = partial(runner, network)
-    delineator = Delineator(
-        example.image,
-        example.spacing_mm,
-        architecture,
-        predict,
-        resolution_mm=example.resolution_mm,
+def _prompts(truth: Block, outliner: Outliner) -> Iterator[Prompt]:
+    """A click at the point deepest inside a tumor, and a box 10 mm around it."""
+    spacing_mm, core = outliner.spacing_mm, truth.core
+    depth = ndimage.distance_transform_edt(np.pad(core, 1), spacing_mm)[1:-1, 1:-1, 1:-1]
+    deepest = np.unravel_index((depth + truth.fraction).argmax(), core.shape)
+    yield Prompt((tuple(int(i + a.start) for i, a in zip(deepest, truth.region, strict=True)),))
+    tight = absolute(bounding_region(core) or (), truth.region)
+    yield Prompt(
+        box=grow_region(tight, np.round(BOX_MARGIN_MM / spacing_mm), outliner.values.shape)
     )
-    labels, voxel_ml = tumor_labels(example.fraction), float(example.spacing_mm.prod()) / 1000
-    for label in range(1, labels.max() + 1):
-        truth = np.where(labels == label, example.fraction, 0)
-        if (core := bounding_region(truth >= 0.5)) is None:
+
+
+def _differ_by_a_lobe(first: np.ndarray, second: np.ndarray, spacing_mm: np.ndarray) -> bool:
+    cores = [each >= min(0.5, each.max()) for each in (first, second)]
+    away_mm = (ndimage.distance_transform_edt(~core, spacing_mm) for core in cores[::-1])
+    pairs = zip(cores, away_mm, strict=True)
+    return any((mm[core] > LOBE_MM).mean() > LOBE_SHARE for core, mm in pairs)
+
+
+def score_case(model: Model, selector: str | Path, case: Case) -> list[TumorScore]:
+    """Estimate each tumor of a case from each kind of prompt."""
+    example, labels = as_met_in_use(case.read(), case.rng, case.real)
+    image, spacing_mm, resolution_mm = example.image, example.spacing_mm, example.resolution_mm
+    outliner = Outliner(
+        image, spacing_mm, resolution_mm, model, load_model(selector), Runner("cpu")
+    )
+    labels //= LOBES
+    voxel_ml, scores = float(spacing_mm.prod()) / 1000, []
+    for label, region in enumerate(ndimage.find_objects(labels), start=1):
+        if region is None:
             continue
-        for prompt in prompts:
-            estimate = np.zeros(truth.shape, np.float32)
-            for block in PROMPTS[prompt](delineator, truth, core):
-                estimate[block.region] += block.fraction
-            whole = Block(tuple(slice(0, side) for side in truth.shape), estimate).trimmed()
-            image, spacing_mm = example.image, example.spacing_mm
-            yield TumorScore(
-                example.patient,
-                prompt,
-                float(truth.sum()) * voxel_ml,
-                float(estimate.sum()) * voxel_ml,
-                fuzzy_overlap(estimate, truth).dsc,
-                traits_of(whole, image, spacing_mm, example.resolution_mm) if whole else None,
-                whole is not None and has_separate_parts(whole, image, spacing_mm),
+        truth = Block(region, example.fraction[region] * (labels[region] == label))
+        if truth.fraction.max() < 0.5:
+            continue
+        true_ml = float(truth.fraction.sum()) * voxel_ml
+        for name, prompt in zip(PROMPTS, _prompts(truth, outliner), strict=True):
+            found = [each for each in outliner(prompt) if (each.over(region) * truth.core).any()]
+            if not found:
+                scores.append(TumorScore(example.patient, name, true_ml, 0.0, 0.0, None))
+                continue
+            whole: Block = found[0]
+            for each in found[1:]:
+                whole = whole.joined(each)
+            both = enclosing([region, whole.region])
+            found_map, true_map = whole.over(both), truth.over(both)
+            scores.append(
+                TumorScore(
+                    example.patient,
+                    name,
+                    true_ml,
+                    float(whole.fraction.sum()) * voxel_ml,
+                    fuzzy_overlap(found_map, true_map).dsc,
+                    traits_of(whole, image, spacing_mm, resolution_mm),
+                    not example.is_real and _differ_by_a_lobe(found_map, true_map, spacing_mm),
+                )
             )
+    return scores

@@ -6,6 +6,7 @@ import itertools
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,50 +14,54 @@ import numpy as np
 import torch
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.boundary import prompts, resolution_input
-from pet_tfa.estimation.boundary.traits import relative_noise
+from pet_tfa.estimation.boundary import resolution_input, slice_input
 from pet_tfa.estimation.detection import detector_input
 from pet_tfa.estimation.detection.foci import Cutoffs
 from pet_tfa.estimation.networks.architecture import (
-    ORGANS,
     Architecture,
     BoundaryArchitecture,
     DetectorArchitecture,
     ResolutionArchitecture,
+    SelectorArchitecture,
 )
 from pet_tfa.estimation.networks.devices import choose_device
-from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.layers import EncoderDecoder
-from pet_tfa.estimation.networks.model_file import Model, save_model
+from pet_tfa.estimation.networks.model_file import SHIPPED_SELECTOR, Model, load_model, save_model
+from pet_tfa.estimation.networks.stored_network import StoredNetwork
+from pet_tfa.estimation.selection import selector_input
 from pet_tfa.progress import Progress, silent
 from pet_tfa.version import __version__
 from pet_tfa_sim.training import records
-from pet_tfa_sim.training.augment import as_met_in_use, read_cases
-from pet_tfa_sim.training.bodies import BodySampler, detector_loss
+from pet_tfa_sim.training.bodies import BodySampler, as_taught_by, detector_loss
 from pet_tfa_sim.training.calibration import calibrate
+from pet_tfa_sim.training.cases import as_body, as_scenes, cases_of, each_case, varied
 from pet_tfa_sim.training.cubes import CubeSampler, gaussian_loss
-from pet_tfa_sim.training.examples import Example, Source, find_sources, patient_folds
-from pet_tfa_sim.training.loop import LossPoint, Schedule, cross_entropy, fit
+from pet_tfa_sim.training.examples import Source, find_sources, patient_folds
+from pet_tfa_sim.training.loop import LossPoint, Schedule, cross_entropy, fit, on_device
 from pet_tfa_sim.training.patches import PatchSampler
-from pet_tfa_sim.training.scoring import TumorScore, score_tumors
+from pet_tfa_sim.training.pool import Pool
+from pet_tfa_sim.training.scenes import Scene
+from pet_tfa_sim.training.scoring import TumorScore, score_case
+from pet_tfa_sim.training.shrunk import RealTumor, real_tumors
 from pet_tfa_sim.training.start import average_with, scale_log_odds, starting_network
+from pet_tfa_sim.training.windows import WindowSampler
 
 HELD_OUT_SHARE = 0.2
-MOST_HELD_OUT_CASES = 250
+MOST_HELD_OUT_CASES = 100
 VALIDATION_BATCHES = 12
-NOISES_MEASURED = 500
-"""Beyond this many images, the range of noise is taken from a sample."""
 
 DETECTOR_LOG_ODDS = -5.0
 """Hardly any of a body is tumor, and a new detector starts by saying so."""
 
 _PREPROCESSING = {
-    BoundaryArchitecture: prompts.PREPROCESSING,
+    BoundaryArchitecture: slice_input.PREPROCESSING,
+    SelectorArchitecture: selector_input.PREPROCESSING,
     DetectorArchitecture: detector_input.PREPROCESSING,
     ResolutionArchitecture: resolution_input.PREPROCESSING,
 }
 _LOSSES = {
     BoundaryArchitecture: cross_entropy,
+    SelectorArchitecture: cross_entropy,
     DetectorArchitecture: detector_loss,
     ResolutionArchitecture: gaussian_loss,
 }
@@ -75,7 +80,10 @@ class Plan:
         sharpen: Multiplies the trained network's log-odds. Above 1 the map is crisper than the
             posterior mean, and so closer to a reader's yes or no.
         average: An earlier stage of this model, whose weights the trained ones are averaged with.
-        jobs: Processes that read the cases. It changes the result by rounding at most.
+        jobs: Processes that read and score the cases. It changes the result by rounding at most.
+        batch_scale: Multiplies the batch, to fill a GPU.
+        selector: Gives a boundary network its masks.
+        lenders: A cohort whose scans serve as backgrounds, and whose tumors are shrunk into all.
     """
 
     architecture: Architecture
@@ -87,6 +95,9 @@ class Plan:
     sharpen: float = 1.0
     average: Model | None = None
     jobs: int = 1
+    batch_scale: int = 1
+    selector: str | Path = SHIPPED_SELECTOR
+    lenders: Path | None = None
 
 
 @dataclass
@@ -97,33 +108,36 @@ class _Run:
     sources: Sequence[Source]
     held_out: set[str]
     progress: Progress
+    lenders: Sequence[Source]
+    real: Sequence[RealTumor]
     spacings_mm: list[float] = field(default_factory=list)
     resolutions_mm: list[float] = field(default_factory=list)
     noises: list[float] = field(default_factory=list)
 
-    def _examples(self, sources: Sequence[Source]) -> Iterator[Example]:
-        is_varied = not isinstance(self.plan.architecture, DetectorArchitecture)
-        cases = read_cases(sources, self.plan.schedule.seed, self.plan.jobs, is_varied)
-        for number, examples in enumerate(cases, start=1):
-            self.progress(0, f"reading case {number} of {len(sources)}")
-            if not is_varied:
-                yield from examples
-                continue
-            for variant in examples:
-                self.spacings_mm += variant.spacing_mm.tolist()
-                self.resolutions_mm.append(variant.resolution_mm)
-                if len(self.noises) < NOISES_MEASURED or number % 8 == 0:
-                    self.noises.append(relative_noise(variant.image))
-                yield variant
+    def _noted(self, scenes: Iterator[Scene]) -> Iterator[Scene]:
+        for scene in scenes:
+            self.spacings_mm += scene.spacing_mm.tolist()
+            self.resolutions_mm.append(scene.resolution_mm)
+            self.noises.append(scene.noise)
+            yield scene
 
-    def _sampler(self, sources: Sequence[Source]) -> PatchSampler | BodySampler | CubeSampler:
-        if isinstance(self.plan.architecture, ResolutionArchitecture):
-            return CubeSampler(self._examples(sources))
-        if isinstance(self.plan.architecture, BoundaryArchitecture):
-            return PatchSampler(
-                self._examples(sources), self.plan.architecture, self.plan.schedule.seed
+    def _sampler(
+        self, sources: Sequence[Source], lenders: Sequence[Source], network: EncoderDecoder
+    ) -> WindowSampler | PatchSampler | BodySampler | CubeSampler:
+        plan, architecture = self.plan, self.plan.architecture
+        cases = cases_of(sources, lenders, self.real, plan.schedule.seed)
+        reading = cases, plan.jobs, lambda text: self.progress(0, f"reading {text}")
+        if isinstance(architecture, ResolutionArchitecture):
+            return CubeSampler(each_case(varied, *reading), plan.batch_scale)
+        if isinstance(architecture, DetectorArchitecture):
+            return BodySampler(
+                each_case(as_body, *reading), architecture.takes_ct, plan.batch_scale
             )
-        return BodySampler(self._examples(sources))
+        device = torch.device(choose_device(plan.schedule.device)[0])
+        pool = Pool(self._noted(each_case(as_scenes, *reading)), device)
+        if isinstance(architecture, SelectorArchitecture):
+            return WindowSampler(pool, on_device(network, device), plan.batch_scale)
+        return PatchSampler(pool, architecture, load_model(plan.selector), plan.batch_scale)
 
     def __call__(
         self, checkpoint: Path
@@ -131,17 +145,19 @@ class _Run:
         plan = self.plan
         training = [source for source in self.sources if source.patient not in self.held_out]
         testing = [source for source in _judges(self.sources) if source.patient in self.held_out]
-        sampler, validation = self._sampler(training), []
-        if testing and (held := self._sampler(testing)):
+        network = starting_network(plan.architecture, plan.start, plan.schedule.seed)
+        sampler, validation = self._sampler(training, self.lenders, network), []
+        if testing and (held := self._sampler(testing, (), network)):
             validation = [held(np.random.default_rng(n)) for n in range(VALIDATION_BATCHES)]
         if not sampler:
             raise InputError("The training patients have no tumor. Give more data.")
 
-        network = starting_network(plan.architecture, plan.start, plan.schedule.seed)
         if plan.start is None and isinstance(sampler, BodySampler):
             *_, bias = network.parameters()
             bias.data[:2] = torch.tensor([0, DETECTOR_LOG_ODDS])
         schedule, names = replace(plan.schedule, device=""), [source.name for source in training]
+        names += [source.name for source in self.lenders] + ["batch"] * (plan.batch_scale - 1)
+        draws_ahead = plan.jobs > 1 and isinstance(sampler, BodySampler | CubeSampler)
         curve = fit(
             network,
             sampler,
@@ -150,6 +166,7 @@ class _Run:
             validation=validation,
             checkpoint=checkpoint,
             run_id=repr(((plan.architecture, schedule, plan.start and plan.start.sha256), names)),
+            workers=plan.jobs * draws_ahead,
             progress=self.progress,
         )
         if plan.average is not None:
@@ -157,15 +174,14 @@ class _Run:
         scale_log_odds(network, plan.sharpen)
         scores: list[TumorScore] = []
         if isinstance(plan.architecture, BoundaryArchitecture):
-            runner = Runner(plan.schedule.device)
-            for number, source in enumerate(testing, start=1):
-                self.progress(1, f"scoring held-out case {number} of {len(testing)}")
-                scores += score_tumors(
-                    as_met_in_use(source.read(), np.random.default_rng(number)),
-                    network,
-                    plan.architecture,
-                    runner,
-                )
+            model = Model("", plan.architecture, StoredNetwork(plan.architecture, network.weights))
+            score, cases = (
+                partial(score_case, model, plan.selector),
+                cases_of(testing, (), self.real, 1),
+            )
+            scores += each_case(
+                score, cases, plan.jobs, lambda text: self.progress(1, f"scoring held-out {text}")
+            )
         return network, curve, scores
 
 
@@ -230,12 +246,13 @@ def train(
     choose_device(plan.schedule.device)
     sources, credits = find_sources(data)
     if isinstance(plan.architecture, DetectorArchitecture):
-        # Names that no case teaches would drift as it trains, and come out wrong.
-        organs = ORGANS if any(source.has_anatomy for source in sources) else ()
-        plan = replace(plan, architecture=replace(plan.architecture, organs=organs))
+        plan = replace(plan, architecture=as_taught_by(plan.architecture, sources))
     if plan.average is not None and plan.average.architecture != plan.architecture:
         raise InputError(f"{plan.average.name} has another network, so it cannot be averaged in.")
+    lenders = find_sources([plan.lenders])[0] if plan.lenders else []
+    real = [tumor for source in lenders for tumor in real_tumors(source.read())]
     groups, checkpoints = _held_out_groups(sources, plan), output.with_suffix(".checkpoints")
+    groups = [group - {source.patient for source in lenders} for group in groups]
     scores: list[TumorScore] = []
     for number, held_out in enumerate(groups):
 
@@ -243,7 +260,7 @@ def train(
             fold = f"fold {number + 1}: " if number < len(groups) - 1 else ""
             progress((number + done) / len(groups), fold + message)
 
-        run = _Run(plan, sources, held_out, report)
+        run = _Run(plan, sources, held_out, report, lenders, real)
         network, curve, fold_scores = run(checkpoints / f"run-{number + 1}.pt")
         scores += fold_scores
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import Index, Slab
 from pet_tfa.estimation.detection.detector_input import average_into, body_level
 from pet_tfa.estimation.detection.watershed import peaks_among
+from pet_tfa.grid import Index, take_region
 
 CUBE_VOXELS = 16
 SEARCH_MM = 7.0
@@ -49,7 +49,7 @@ def reading_places(
 def cube_at(values: np.ndarray, index: Index, side: int = CUBE_VOXELS) -> np.ndarray:
     """The cube around a voxel, moved inwards where the volume ends."""
     starts = np.minimum(np.array(index) - side // 2, np.array(values.shape) - side).clip(0)
-    return Slab((0, 1, 2), [start + np.arange(side) for start in starts]).take(values)
+    return take_region(values, tuple(slice(start, start + side) for start in starts))
 
 
 def encode_cubes(cubes: np.ndarray, spacing_mm: np.ndarray) -> np.ndarray:

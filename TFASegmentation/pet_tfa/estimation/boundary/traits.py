@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from pet_tfa.estimation.boundary.prompts import smoothed
 from pet_tfa.fraction_block import Block
 from pet_tfa.gaussian import blur
-from pet_tfa.grid import grow_region
+from pet_tfa.grid import Region, grow_region, relative
 from pet_tfa.lesion import Traits
 
+SMOOTHING_SIGMA_MM = 2.5
 SURROUNDINGS_MM = 12.0
 CALMING_MM = 6.0
 
@@ -18,6 +18,14 @@ DEEP_VALLEY = 0.5
 """Two peaks are apart if the uptake between them falls below this share of the lower one."""
 
 SMALLEST_PART = 0.1
+
+
+def smoothed(values: np.ndarray, region: Region, spacing_mm: np.ndarray) -> np.ndarray:
+    """A block of the image with its noise calmed."""
+    sigma = SMOOTHING_SIGMA_MM / spacing_mm
+    wide = grow_region(region, 3 * sigma + 1, values.shape)
+    smooth = ndimage.gaussian_filter(values[wide].astype(np.float32), sigma, truncate=3)
+    return smooth[relative(region, wide)]
 
 
 def relative_noise(values: np.ndarray) -> float:

@@ -8,12 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from pet_tfa.estimates import REFERENCES
-from pet_tfa.estimation.boundary.prompts import around
 from pet_tfa.estimation.detection.anatomy import SURE_SITE, Anatomy
 from pet_tfa.estimation.detection.detector_input import COARSE_MM
 from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap
 from pet_tfa.estimation.networks.detector_architecture import AORTA
-from pet_tfa.grid import bounding_region, grow_region
+from pet_tfa.grid import around, bounding_region, grow_region
 
 LIVER_IN_VIEW_ML = 150.0
 DEPTHS_MM = (33.0, 27.0, 21.0)

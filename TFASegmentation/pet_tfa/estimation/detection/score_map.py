@@ -108,6 +108,11 @@ class ScoreMap:
         block = Block(tuple(map(slice, corner, corner + fine.shape)), fine)
         return block.over(tuple(slice(0, size) for size in self.score.shape))
 
+    def normal_share(self, lesion: Block) -> float:
+        """How much of a lesion is ``normal_uptake``."""
+        is_normal = self.normal_uptake[self.cells(lesion.region)]
+        return float(np.average(is_normal, weights=lesion.fraction))
+
     def confidence(self, lesion: Block) -> float:
         """The mean score over a lesion, weighted by its uptake."""
         cells = self.cells(lesion.region)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from pet_tfa.errors import InputError
-from pet_tfa.estimation.boundary.delineator import Delineator
 from pet_tfa.estimation.detection.foci import Cutoffs, Focus, find_foci
-from pet_tfa.estimation.detection.outlines import Outliner
+from pet_tfa.estimation.detection.outlines import FocusOutlines
 from pet_tfa.estimation.detection.score_map import LISTED_SCORE, ScoreMap, score_map
 from pet_tfa.estimation.networks.architecture import DetectorArchitecture
 from pet_tfa.estimation.networks.inference import Runner
 from pet_tfa.estimation.networks.model_file import Model
+from pet_tfa.estimation.outliner import Outliner
 from pet_tfa.fraction_block import Block
 from pet_tfa.grid import Grid
 from pet_tfa.lesion import Lesion
@@ -91,51 +92,44 @@ def _is_small(focus: Focus) -> bool:
 
 
 def find_lesions(
-    delineator: Delineator,
+    outliner: Outliner,
     scores: ScoreMap,
     cutoffs: Cutoffs,
     warn: Callable[[str], None],
     progress: Progress,
-    threads: int = 1,
 ) -> list[Lesion]:
     """Included lesions, then doubtful ones, then normal uptake, each the likeliest first.
 
-    Every focus that stands out is in one of the three. They lie on the delineator's grid, and may
+    Every focus that stands out is in one of the three. They lie on the outliner's grid, and may
     overlap.
     """
-    foci, outliner = _ranked(find_foci(scores, cutoffs), warn), Outliner(delineator, scores)
-    likely = [focus for focus in foci if focus.is_likely]
+    foci, outlines = _ranked(find_foci(scores, cutoffs), warn), FocusOutlines(outliner, scores)
+    likely, threads = [focus for focus in foci if focus.is_likely], outliner.runner.threads
     included, doubtful, normal = list[Lesion](), list[Lesion](), list[Lesion]()
     progress(0.3, "Outlining the lesions")
     with ThreadPoolExecutor(threads) as pool:
         ahead = 2 * threads if threads > 1 else 0
         for number, focus in enumerate(likely):
-            outliner.begin(likely[number : number + ahead], pool)
-            for block in outliner.by_network(focus):
-                flags = outliner.flags(block)
-                included.append(
-                    Lesion.of(block, "detector", confidence=focus.confidence, flags=flags)
-                )
+            outlines.begin(likely[number : number + ahead], pool)
+            included += outlines.by_network(focus)
             progress(0.3 + 0.6 * (number + 1) / len(likely), f"Outlined lesion {number + 1}")
-        others = [focus for focus in foci[len(likely) :] if not outliner.is_covered(focus)]
+        others = [focus for focus in foci[len(likely) :] if not outlines.is_covered(focus)]
         head = [focus for focus in others if _is_doubtful(focus, scores)][:DOUBTFUL_BY_NETWORK]
-        outliner.begin(filter(_is_small, head[:ahead]), pool)
+        outlines.begin(filter(_is_small, head[:ahead]), pool)
 
     most_doubtful = max(MOST_DOUBTFUL, int(DOUBTFUL_PER_INCLUDED * len(included)))
     for focus in others:
-        if outliner.is_covered(focus):
+        if outlines.is_covered(focus):
             continue
-        excluded = partial(
-            Lesion.of, found_by="detector", confidence=focus.confidence, included=False
-        )
         is_doubtful = _is_doubtful(focus, scores)
         if is_doubtful and len(doubtful) < most_doubtful:
             worth_it = _is_small(focus) and len(doubtful) < DOUBTFUL_BY_NETWORK
-            if parts := list((outliner.by_network if worth_it else outliner.by_threshold)(focus)):
-                flags = max(map(outliner.flags, parts))
-                doubtful.append(excluded(reduce(Block.joined, parts), flags=flags))
+            if parts := list((outlines.by_network if worth_it else outlines.by_threshold)(focus)):
+                whole = reduce(Block.joined, parts[1:], Block(parts[0].region, parts[0].fraction))
+                doubtful.append(parts[0].shaped(whole, included=False))
         elif is_doubtful or focus.stands_out:
-            normal += (excluded(b, flags=("normal-uptake",)) for b in outliner.by_threshold(focus))
+            for each in outlines.by_threshold(focus):
+                normal.append(replace(each, included=False, flags=("normal-uptake",)))
     # Scores that differ only in the third decimal say nothing, so size breaks the tie.
     included.sort(key=lambda f: (-round(f.confidence or 0, 2), -f.fraction.sum()))
     doubtful.sort(key=lambda f: -(f.confidence or 0))

@@ -13,8 +13,8 @@ from pet_tfa.estimation.networks.detector_architecture import (
 )
 from pet_tfa.estimation.networks.detector_architecture import check_width as _check_width
 
-PROMPT_CHANNELS = 10
-"""See ``prompts.PREPROCESSING``."""
+PROMPT_CHANNELS = 8
+"""See ``slice_input.PREPROCESSING``."""
 
 
 @dataclass(frozen=True)

@@ -57,10 +57,10 @@ if hasattr(os, "register_at_fork"):  # A forked process has none of the pool's t
 
 
 def _new_session(network: Network) -> Any:
-    """Threads share the work on a volume. Slices are too small for that, so each takes its own."""
+    """Threads share the work on a body. Slices and windows are too small for that."""
     runtime, weights = require_onnx_runtime(), network.weights
-    options, is_3d = runtime.SessionOptions(), any(each.ndim == 5 for each in weights.values())
-    options.intra_op_num_threads = cpu_threads() if is_3d else 1
+    options, is_shared = runtime.SessionOptions(), network.kind in ("detector", "resolution")
+    options.intra_op_num_threads = cpu_threads() if is_shared else 1
     options.add_session_config_entry("session.force_spinning_stop", "1")
     options.log_severity_level = _FATAL_ONLY  # Lesser faults are raised as well.
     return runtime.InferenceSession(

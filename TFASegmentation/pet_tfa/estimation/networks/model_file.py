@@ -28,6 +28,7 @@ WEIGHTS_FOLDER = Path(__file__).with_name("weights")
 SHIPPED_MODELS = ("default", "sarcoma")
 SHIPPED_DETECTOR = "detector"
 SHIPPED_RESOLUTION = "resolution"
+SHIPPED_SELECTOR = "selector"
 
 
 class _BuiltOnDemand:
@@ -157,7 +158,7 @@ def load_model(model: str | Path | Model = "default") -> Model:
     """Load a shipped model by name, or a ``.safetensors`` file. Recent models stay in memory."""
     if isinstance(model, Model):
         return model
-    shipped = model in (*SHIPPED_MODELS, SHIPPED_DETECTOR, SHIPPED_RESOLUTION)
+    shipped = model in (*SHIPPED_MODELS, SHIPPED_DETECTOR, SHIPPED_RESOLUTION, SHIPPED_SELECTOR)
     path = WEIGHTS_FOLDER / f"{model}.safetensors" if shipped else Path(model)
     if not path.is_file():
         if shipped:

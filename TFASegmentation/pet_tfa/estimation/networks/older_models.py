@@ -9,7 +9,10 @@ import numpy as np
 
 from pet_tfa.estimation.networks.architecture import KINDS, Architecture
 
-_FIRST_WEIGHTS = "layers.0.convolution.weight"
+FIRST_WEIGHTS = "layers.0.convolution.weight"
+_TOLD = 10
+"""Channels beside the image. Those for a point and for a negative point are gone."""
+
 _PREDICTORS, _SOFTNESS = 11, 4
 _CUTOFFS = {"usual": 0.62, "small": 0.7, "vague": 0.7}
 _ORGANS = (
@@ -21,7 +24,7 @@ _ORGANS = (
 def migrated(
     description: Mapping[str, Any], weights: dict[str, np.ndarray]
 ) -> tuple[Architecture, dict[str, np.ndarray], dict[str, Any]]:
-    """Its architecture, weights and card. The network computes what it did."""
+    """Its architecture, weights and card."""
     old, card = description["architecture"], dict(description["card"])
     settings = {key: old[key] for key in ("width", "slices", "prompted", "planes") if key in old}
     if old.get("anatomical"):
@@ -33,8 +36,21 @@ def migrated(
             weights = {name: _broadened(name, each, old["width"]) for name, each in weights.items()}
     if "calibration" in card:
         card["calibration"] = {key: _table(each) for key, each in card["calibration"].items()}
-    first = _padded(weights[_FIRST_WEIGHTS], 1, architecture.channels)
-    return architecture, weights | {_FIRST_WEIGHTS: first}, card
+    first = on_present_inputs(weights[FIRST_WEIGHTS], architecture.channels)
+    return architecture, weights | {FIRST_WEIGHTS: first}, card
+
+
+def on_present_inputs(first: np.ndarray, channels: int) -> np.ndarray:
+    """The weights of a first layer. A boundary network is told the rough mask as its prompt."""
+    if first.ndim != 4 or channels % 2:  # Without a prompt it has only its slices, an odd number.
+        return _padded(first, 1, channels)
+    images = channels - (_TOLD - 2)
+    old = _padded(first, 1, images + _TOLD)
+    # The mask's reach and depth stand in for the halo of a point, a box and the ellipsoid in that.
+    point, box, ellipsoid = old[:, images + 3 : images + 6].swapaxes(0, 1)
+    reach, depth = 0.1 * point + box + 0.6 * ellipsoid, 0.25 * point + 0.9 * ellipsoid
+    old[:, images + 4], old[:, images + 5] = reach, depth
+    return np.delete(old, [images + 3, images + 8], 1)
 
 
 def _padded(values: np.ndarray, axis: int, size: int) -> np.ndarray:

@@ -7,9 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import torch
 
 from pet_tfa.estimation import Model, load_model
 from pet_tfa.estimation.networks.architecture import BoundaryArchitecture
+from pet_tfa.estimation.networks.devices import choose_device
+from pet_tfa.estimation.networks.model_file import SHIPPED_SELECTOR
 from pet_tfa.progress import Progress
 from pet_tfa.review import estimate
 from pet_tfa_sim.study.options import ReaderOptions
@@ -23,6 +26,8 @@ from pet_tfa_sim.training.augment import variants
 from pet_tfa_sim.training.examples import patient_folds
 from pet_tfa_sim.training.loop import Schedule, fit
 from pet_tfa_sim.training.patches import PatchSampler
+from pet_tfa_sim.training.pool import Pool
+from pet_tfa_sim.training.scenes import Scene
 from pet_tfa_sim.training.start import starting_network
 
 AS_GIVEN = "tfa-not-fine-tuned"
@@ -48,8 +53,9 @@ def _fine_tuned(
     """Our network and the U-net, from the same weights and the same patches."""
     assert isinstance(start.architecture, BoundaryArchitecture)
     rng = np.random.default_rng(0)
-    examples = (variant for case in training for variant in variants(case.example, rng))
-    sampler = PatchSampler(examples, start.architecture)
+    scenes = (Scene.of(*each, rng) for case in training for each in variants(case.example, rng))
+    pool = Pool(scenes, torch.device(choose_device(options.device)[0]))
+    sampler = PatchSampler(pool, start.architecture, load_model(SHIPPED_SELECTOR))
     data = [(case.patient, case.scan.values.sum(), case.fraction.sum()) for case in training]
     draws: dict[str, Draw] = {OURS: sampler, U_NET: with_binary_labels(sampler)}
     for number, (method, draw) in enumerate(draws.items()):

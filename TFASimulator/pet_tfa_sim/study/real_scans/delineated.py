@@ -17,7 +17,7 @@ from pet_tfa.review import estimate
 from pet_tfa.scan import Scan
 from pet_tfa_sim.study.tuning import BoxedTumor, Settings
 from pet_tfa_sim.training.examples import Example
-from pet_tfa_sim.training.targets import tumor_labels
+from pet_tfa_sim.training.inserted import tumor_labels
 
 BOX_MARGIN_MM = 10.0
 

@@ -91,7 +91,7 @@ def with_binary_labels(draw: Draw) -> Draw:
 
     def rounded(rng: np.random.Generator) -> Batch:
         batch = draw(rng)
-        return batch._replace(fraction=(batch.fraction >= 0.5).astype(np.float32))
+        return batch._replace(fraction=(torch.as_tensor(batch.fraction) >= 0.5).float())
 
     return rounded
 

@@ -1,0 +1,1 @@
+"""Which voxels belong to a lesion: from any prompt to a rough mask."""
